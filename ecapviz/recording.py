@@ -1,0 +1,220 @@
+"""The data that everything passes around.
+
+Units are SI. Time zero is the onset of the probe stimulus. Intervals are half-open.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecapviz.errors import InputError, unknown
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Span = tuple[float, float]
+
+FRAMES = {
+    "signal": "the stimulus as set",
+    "ac": "anodic phase first",
+    "ca": "cathodic phase first",
+    "blank": "no stimulus",
+    "subthreshold": "a stimulus too weak for the nerve",
+    "off_nerve": "a second pair of electrodes, away from the nerve",
+    "double": "two stimuli, the first at time zero",
+    "masker_probe": "a masker, then the probe at time zero",
+    "masker": "the masker alone",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulation knows, by frame, in V. Only scoring and plots may look at it.
+
+    ``responses`` have passed the amplifier's filters but neither its blanking nor its rails.
+    ``artifacts`` are all else in the noise-free frame.
+    """
+
+    responses: Mapping[str, Array]
+    artifacts: Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The averaged frames of one condition, in V, on one evenly spaced ``time`` axis, in s.
+
+    All but ``time`` and ``frames`` is optional:
+
+    - ``sweeps``: the single sweeps of a frame, one per row. Lost samples are NaN.
+    - ``clipped``: by frame, the samples that were clipped or lost in any sweep.
+    - ``level``, ``level_unit``: the stimulus level. The unit is "A" or "V" for a physical level,
+      and otherwise the file's own ("CL"), or "" if it has none.
+    - ``label``: what tells this condition from others at the same level (a series, an electrode).
+    - ``window``: where the response may lie, in s.
+    - ``spike_end``: when the stimulus spike or the blanking is over, in s.
+    - ``interval``: between the two stimuli of the ``double`` frame, in s.
+    - ``distance``: from the stimulating to the recording site, in m.
+    - ``notes``: what a user should know about how the data were read.
+    """
+
+    time: Array
+    frames: Mapping[str, Array]
+    sweeps: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    clipped: Mapping[str, Mask] = field(default_factory=dict, repr=False)
+    level: float | None = None
+    level_unit: str = ""
+    label: str = ""
+    window: Span | None = None
+    spike_end: float | None = None
+    interval: float | None = None
+    distance: float | None = None
+    notes: tuple[str, ...] = ()
+    truth: Truth | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        time = _vector("time", self.time)
+        steps = np.diff(time)
+        if len(time) < 8:
+            raise InputError(f"A recording needs at least 8 samples; this one has {len(time)}.")
+        if steps.min() <= 0:
+            at = int(np.argmax(steps <= 0)) + 1
+            raise InputError(f"Time must rise from sample to sample; it does not at sample {at}.")
+        if steps.max() > 1.6 * steps.mean():
+            at = int(np.argmax(steps)) + 1
+            raise InputError(f"Time has a gap before sample {at}; give evenly spaced samples.")
+        if not isinstance(self.frames, Mapping) or not self.frames:
+            raise InputError("A recording needs at least one frame, as in frames={'signal': v}.")
+        frames = {}
+        for name, values in self.frames.items():
+            if name not in FRAMES:
+                raise unknown("frame", name, FRAMES)
+            frames[name] = _vector(f"frame {name!r}", values)
+            if len(frames[name]) != len(time):
+                raise InputError(
+                    f"Frame {name!r} has {len(frames[name])} samples but time has {len(time)}; "
+                    "all must have the same length."
+                )
+        clipped = {name: np.asarray(marks, bool) for name, marks in self.clipped.items()}
+        for name, marks in clipped.items():
+            if marks.shape != time.shape:
+                raise InputError(f"The clipping marks of {name!r} must be as long as time.")
+        object.__setattr__(self, "time", time)
+        object.__setattr__(self, "frames", frames)
+        object.__setattr__(self, "clipped", clipped)
+
+    @classmethod
+    def from_sweeps(
+        cls,
+        time: ArrayLike,
+        sweeps: Mapping[str, ArrayLike],
+        clipped: Mapping[str, ArrayLike] | None = None,
+        **details: Any,
+    ) -> "Recording":
+        """Average single sweeps (one per row, in V) into frames.
+
+        A NaN is left out of its own sample's mean and marks that sample as clipped. Where every
+        sweep is NaN the frame is bridged by a straight line, so that nothing spreads.
+        ``clipped`` gives further marks, by sweep or by sample.
+        """
+        rows = {name: np.atleast_2d(np.asarray(block, float)) for name, block in sweeps.items()}
+        frames, marks = {}, {}
+        for name, block in rows.items():
+            good = np.isfinite(block)
+            count = good.sum(axis=0)
+            if not count.any():
+                raise InputError(f"Frame {name!r} holds no numbers; check the channel.")
+            kept = np.flatnonzero(count)
+            mean = block.sum(axis=0, where=good)[kept] / count[kept]
+            frames[name] = np.interp(np.arange(len(count)), kept, mean)
+            marks[name] = count < len(block)
+            if clipped and name in clipped:
+                marks[name] |= np.atleast_2d(np.asarray(clipped[name], bool)).any(axis=0)
+        return cls(np.asarray(time, float), frames, rows, marks, **details)
+
+    @property
+    def step(self) -> float:
+        """The sampling interval, in s."""
+        return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A cleaned trace: ``ecap + artifact`` is the data that the method started from, in V.
+
+    - ``weights``: what the method fitted or was given.
+    - ``frames``: the frames that it used; ``sources`` are those that hold the response.
+    - ``window``: where the response may lie; ``fit``: the spans on which the artifact was fitted.
+    - ``usable``: samples that are past the spike, unclipped, and were cleaned.
+    - ``templates``: the recorded traces, one per row, whose weights the method was free to choose.
+      Detection discounts whatever they could have produced.
+    - ``interval``: a 95 % interval for the N1-P2 amplitude, where the method gives one.
+    - ``polarity``: −1 if the response starts with a trough, +1 if with a peak.
+    """
+
+    time: Array
+    ecap: Array
+    artifact: Array
+    weights: Mapping[str, float]
+    warnings: tuple[str, ...]
+    method: str
+    frames: tuple[str, ...]
+    sources: tuple[str, ...]
+    window: Span
+    fit: tuple[Span, ...]
+    usable: Mask = field(repr=False)
+    templates: Array = field(repr=False)
+    interval: Span | None = None
+    polarity: int = -1
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The peaks of a cleaned trace, in V and s.
+
+    ``quality`` is our own Q, from 0 to 10. ``verdict`` is "response", "none" or "cannot tell";
+    ``detected`` is true for the first alone. ``interval`` is that of the `Result`.
+    """
+
+    amplitude: float
+    n1_latency: float
+    p2_latency: float
+    quality: float
+    detected: bool
+    verdict: str
+    n1: float
+    p2: float
+    noise: float
+    interval: Span | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def within(time: Array, span: Span) -> Mask:
+    """The samples in the half-open ``span``, whose ends are rounded to the nearest sample.
+
+    >>> within(np.arange(10) / 20000, (1e-4, 3e-4)).nonzero()[0].tolist()
+    [2, 3, 4, 5]
+    """
+    # Just over half a step, so that an end midway between samples rounds the same way everywhere.
+    half = 0.500001 * (time[-1] - time[0]) / (len(time) - 1)
+    return (time >= span[0] - half) & (time < span[1] - half)
+
+
+def _vector(name: str, values: ArrayLike) -> Array:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"The values of {name} must be numbers.") from None
+    if array.ndim != 1:
+        raise InputError(
+            f"The values of {name} must be one-dimensional, not of shape {array.shape}; "
+            "for single sweeps use Recording.from_sweeps."
+        )
+    if not np.isfinite(array).all():
+        at = int(np.argmin(np.isfinite(array)))
+        raise InputError(
+            f"Sample {at} of {name} is NaN or infinite; Recording.from_sweeps bridges and marks "
+            "lost samples."
+        )
+    return array
