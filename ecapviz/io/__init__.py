@@ -1,0 +1,16 @@
+"""Files in and out: readers, epoching and export."""
+
+from ecapviz.io.export import table_csv, write_atomic, write_frames
+from ecapviz.io.limits import LIMITS
+from ecapviz.io.reading import SUFFIXES, Preview, preview, read
+
+__all__ = [
+    "LIMITS",
+    "SUFFIXES",
+    "Preview",
+    "preview",
+    "read",
+    "table_csv",
+    "write_atomic",
+    "write_frames",
+]

@@ -1,0 +1,146 @@
+"""From continuous traces to sweeps."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecapviz.io import pulses, units
+from ecapviz.io.limits import check_samples
+from ecapviz.io.options import Options
+from ecapviz.io.source import Channel, Trace, ask
+from ecapviz.recording import Array, Span
+
+DEFAULT_SPAN = (-5e-3, 20e-3)
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A stimulus at ``time``, in s, on the clock of a channel's ``trace`` (None: in no trace)."""
+
+    trace: int | None
+    time: float
+    frame: str | None = None
+    level: tuple[float, str] | None = None
+
+
+def at_times(channel: Channel, times: Array) -> list[Pulse]:
+    """A pulse for each time and each trace that holds it; blocks may each restart the clock."""
+    starts, steps, sizes = np.array([(t.start, t.step, len(t.values)) for t in channel.traces]).T
+    found = []
+    for time in times.tolist():
+        index = np.rint((time - starts) / steps)
+        holders = np.flatnonzero((index >= 0) & (index < sizes)).tolist()
+        found += [Pulse(trace, time) for trace in holders or [None]]
+    outside = sum(pulse.trace is None for pulse in found)
+    if outside == len(found) or (2 * outside >= len(found) and (times == np.rint(times)).all()):
+        raise ask(
+            f"{outside} of {len(times)} times lie outside the recording, {starts.min():g} to "
+            f"{(starts + steps * sizes).max():g} s. Times are in seconds: divide sample numbers "
+            f"by {1 / steps[0]:g} and milliseconds by 1000",
+            "times",
+        )
+    return found
+
+
+def from_monitor(channel: Channel, monitor: Channel, notes: list[str]) -> list[Pulse]:
+    """The pulses on ``monitor``, with the polarity and level that their heights show."""
+    if len(monitor.traces) != len(channel.traces):
+        raise ask(f"{monitor.name!r} was not recorded along with {channel.name!r}", "trigger")
+    places, heights, noise = [], [], 0.0
+    for index, trace in enumerate(monitor.traces):
+        assert trace.step
+        onsets, found, own = pulses.in_monitor(trace.whole(), trace.step)
+        places += [(index, trace.start + onset * trace.step) for onset in onsets.tolist()]
+        heights += found.tolist()
+        noise = max(noise, own)
+    if not places or monitor.kind == "digital":
+        return [Pulse(*place) for place in places]
+    sizes = np.abs(heights)
+    exact = monitor.kind == "stimulus"
+    sizes = np.array([float(f"{s:.6g}") for s in sizes]) if exact else pulses.cluster(sizes, noise)
+    # One height in volts may as well be a logic level.
+    telling = len(set(sizes)) > 1 or units.parse(monitor.unit)[1] == "A"
+    if telling and not exact:
+        notes.append(f"Levels are the heights of the pulses on {monitor.name!r}.")
+    frames = _polarities(np.array(heights))
+    if frames[0]:
+        notes.append(f"Pulses that start upwards on {monitor.name!r} are ac, the others ca.")
+    return [
+        Pulse(*place, frame, units.level_in_si(size, monitor.unit) if telling else None)
+        for place, frame, size in zip(places, frames, sizes, strict=True)
+    ]
+
+
+def from_artifact(channel: Channel, notes: list[str]) -> list[Pulse]:
+    """The pulses that show in the signal itself."""
+    places, signs = [], []
+    for index, trace in enumerate(channel.traces):
+        assert trace.step
+        onsets, own = pulses.in_signal(trace.whole(), trace.step)
+        places += [(index, trace.start + onset * trace.step) for onset in onsets.tolist()]
+        signs += own.tolist()
+    frames = _polarities(np.array(signs))
+    if any(frames):
+        notes.append("Artifacts that start upwards are taken as ac; the file cannot confirm it.")
+    return [Pulse(*place, frame) for place, frame in zip(places, frames, strict=True)]
+
+
+def span_for(found: list[Pulse], options: Options, notes: list[str]) -> Span:
+    """The span to cut, in s. The default is shortened so that it holds one pulse only."""
+    places = np.array(sorted({(p.trace, p.time) for p in found if p.trace is not None}))
+    gaps = np.diff(places[:, 1])[np.diff(places[:, 0]) == 0]
+    # Not the least gap, which one stray trigger would set.
+    spacing = float(np.percentile(gaps, 10, method="lower")) if len(gaps) else np.inf
+    span = options.span or DEFAULT_SPAN
+    if options.span is None and spacing < 0.999 * (span[1] - span[0]):
+        # What precedes a close pulse is the tail of the last one, so little of it is kept.
+        span = (-0.1 * spacing, min(0.9 * spacing, span[1]))
+    if crowded := int((gaps < 0.999 * span[1]).sum()):
+        notes.append(f"{crowded} sweeps also hold the next pulse; a shorter span avoids that.")
+    return span
+
+
+def cut(channel: Channel, found: list[Pulse], span: Span, notes: list[str]) -> list[Trace]:
+    """A sweep around each pulse. Those that do not fit are counted in ``notes``."""
+    check_samples(len(found) * (span[1] - span[0]) / min(t.step or 1 for t in channel.traces))
+    sweeps = []
+    dropped: Counter[str] = Counter()
+    for pulse in found:
+        if pulse.trace is None:
+            dropped["outside the recording"] += 1
+            continue
+        trace = channel.traces[pulse.trace]
+        assert trace.step
+        first, last = (round(end / trace.step) for end in span)
+        if last - first < 8:
+            cause = f"Sweeps of {span[0]:g} to {span[1]:g} s have under 8 samples"
+            raise ask(f"{cause}. Check the stimulus times, which are in seconds, or", "span")
+        at = round((pulse.time - trace.start) / trace.step)
+        if at + first < 0:
+            dropped[
+                "too near the start" if pulse.trace == 0 else "too near a gap or block start"
+            ] += 1
+        elif at + last > len(trace.values):
+            final = pulse.trace == len(channel.traces) - 1
+            dropped["too near the end" if final else "too near a gap or block end"] += 1
+        else:
+            part = slice(at + first, at + last)
+            condition = trace.condition
+            if pulse.level:
+                condition = replace(condition, level=pulse.level[0], level_unit=pulse.level[1])
+            marks = None if trace.clipped is None else trace.clipped[part]
+            time = (first * trace.step, None)
+            frame = pulse.frame or trace.frame
+            sweeps.append(Trace(trace.values[part], trace.step, *time, marks, frame, condition))
+    reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
+    if not sweeps:
+        raise ask(f"No sweep of {span[0]:g} to {span[1]:g} s fits: {reasons}", "span")
+    if dropped:
+        notes.append(f"Dropped {dropped.total()} of {len(found)} sweeps: {reasons}.")
+    return sweeps
+
+
+def _polarities(signs: Array) -> list[str | None]:
+    both = (signs > 0).any() and (signs < 0).any()
+    return [("ac" if sign > 0 else "ca") if both else None for sign in signs]

@@ -1,0 +1,149 @@
+"""Writing files, and reading our own CSV of frames back."""
+
+import os
+import re
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecapviz.errors import InputError
+from ecapviz.io import units
+from ecapviz.io.source import Channel, Condition, Source, Trace
+from ecapviz.io.text import Table
+from ecapviz.recording import FRAMES, Recording
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FRAMES_VERSION = 1
+TABLE_VERSION = 1
+FilePath = str | os.PathLike[str]
+
+
+def write_atomic(path: FilePath, data: bytes | str, inputs: Iterable[FilePath] = ()) -> None:
+    """Write the whole file or nothing, and never over one of ``inputs``. Text becomes UTF-8."""
+    try:
+        target = Path(os.path.realpath(path))
+        for source in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
+            if target.exists() and os.path.exists(source) and target.samefile(source):
+                raise InputError(f"{str(path)!r} is an input file; choose another name.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{str(path)!r} is not a regular file; choose another name.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{secrets.token_hex(8)}.part")
+        try:
+            with partial.open("xb") as file:
+                file.write(data.encode(errors="replace") if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from None
+
+
+def table_csv(table: "pd.DataFrame") -> str:
+    """A table as CSV text, with its format version in the last column. Text stays text."""
+    return _csv(table.assign(ecapviz_table=TABLE_VERSION))
+
+
+def write_frames(path: FilePath, recordings: Recording | Iterable[Recording]) -> None:
+    """Save frames as a CSV that `read` gives back. Single sweeps and notes are not saved."""
+    import pandas as pd
+
+    parts = []
+    for index, one in enumerate([recordings] if isinstance(recordings, Recording) else recordings):
+        start, stop = one.window or (None, None)
+        columns = {
+            "time_s": one.time,
+            **{f"{name}_V": values for name, values in one.frames.items()},
+            **{f"{name}_clipped": marks.astype(int) for name, marks in one.clipped.items()},
+            "recording": index,
+            "level": one.level,
+            "level_unit": one.level_unit,
+            "label": one.label,
+            "window_start_s": start,
+            "window_stop_s": stop,
+            "spike_end_s": one.spike_end,
+            "interval_s": one.interval,
+            "distance_m": one.distance,
+            "ecapviz_frames": FRAMES_VERSION,
+        }
+        parts.append(pd.DataFrame({k: v for k, v in columns.items() if v is not None}))
+    if not parts:
+        raise InputError("There are no recordings to write.")
+    table = pd.concat(parts)
+    # The mark keeps a label such as "007" or "NaN" from being read as a number.
+    numeric = table["label"].str.fullmatch(r"(?i)[\d.,][-+\d.,e]*|nan|inf\w*|true|false")
+    table["label"] = [f"\0{t}" if n else t for t, n in zip(table["label"], numeric, strict=True)]
+    write_atomic(path, _csv(table))
+
+
+def frames_in(table: Table) -> Source | None:
+    """The frames in a table that `write_frames` wrote, or None for any other table."""
+    columns = dict(
+        zip(("_".join(units.words(t)) for t in table.titles), table.columns, strict=True)
+    )
+    if "ecapviz_frames" not in columns:
+        return None
+    version = columns["ecapviz_frames"]
+    if version.dtype == object or np.nanmax(version) > FRAMES_VERSION:
+        raise InputError(
+            f"The file is of a newer frames format than {FRAMES_VERSION}, the one that this "
+            "ecapviz reads; upgrade ecapviz."
+        )
+    for name in {"time_s", "recording"} - set(columns):
+        raise InputError(f"The file of frames has lost its column {name!r}; write it again.")
+    whole = np.isfinite(version) & np.isfinite(columns["time_s"])
+    traces = []
+    for index in np.unique(columns["recording"][whole]):
+        own = {k: column[whole & (columns["recording"] == index)] for k, column in columns.items()}
+        cell = {k: _restored(column[0]) for k, column in own.items()}
+        window = cell.get("window_start_s"), cell.get("window_stop_s")
+        condition = Condition(
+            cell.get("level"),
+            cell.get("level_unit") or "",
+            cell.get("label") or "",
+            None if window[0] is None or window[1] is None else (window[0], window[1]),
+            cell.get("spike_end_s"),
+            cell.get("interval_s"),
+            cell.get("distance_m"),
+            serial=int(index),
+        )
+        time = own["time_s"]
+        step = np.ptp(time) / max(len(time) - 1, 1)
+        for frame in (k[:-2] for k in own if k.endswith("_v") and k[:-2] in FRAMES):
+            if np.isfinite(values := own[f"{frame}_v"]).any():
+                marks = own.get(f"{frame}_clipped", np.zeros(len(time))) > 0
+                traces.append(Trace(values, step, time[0], time, marks, frame, condition))
+    notes = [] if whole.all() else [f"{(~whole).sum()} incomplete rows are left out."]
+    return Source("ecapviz frames", [Channel("frames", "V", traces)], notes=notes, cut=True)
+
+
+def _restored(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return cell.removeprefix("'")
+    return None if np.isnan(cell) else float(cell)
+
+
+def _guarded(cell: Any) -> Any:
+    """A cell that no spreadsheet takes for a formula: an apostrophe marks it as text."""
+    if isinstance(cell, int | float | np.number | np.bool_) or cell is None:
+        return cell
+    text = re.sub(r"[\r\n\t]+", " ", str(cell))
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+    text = re.sub(r';(?=[\s"]*[-=+@])', ";'", text)
+    return "'" + text.replace("\0", "") if re.match(r"""\s*[-=+@'"＝＋－＠\0]""", text) else text
+
+
+def _csv(table: "pd.DataFrame") -> str:
+    safe = table.set_axis(range(table.shape[1]), axis=1)
+    for index, column in safe.items():
+        if column.dtype.kind not in "fiub":
+            safe[index] = column.astype(object).map(_guarded, na_action="ignore")
+    header = [_guarded(title) for title in table.columns]
+    return str(safe.to_csv(index=False, header=header, lineterminator="\n"))

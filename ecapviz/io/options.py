@@ -1,0 +1,77 @@
+"""The options of `read`, checked once. Each may arrive as text, from a command or a page."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecapviz.errors import unknown
+from ecapviz.io.source import ask
+from ecapviz.recording import Array, Span
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """See `ecapviz.io.read`."""
+
+    channel: int | str | None = None
+    trigger: int | str | None = None
+    times: Array | None = None
+    variable: str | None = None
+    rate: float | None = None
+    unit: str | None = None
+    time_unit: str | None = None
+    levels: Array | None = None
+    level_unit: str | None = None
+    span: Span | None = None
+    onset: float | None = None
+    off_nerve: int | str | None = None
+    rails: Span | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def checked(**given: Any) -> Options:
+    """Options from a caller's values. None and "" mean that an option is not set."""
+    for name in given.keys() - Options.__annotations__.keys():
+        raise unknown("option", name, Options.__annotations__)
+    set_ = {k: v for k, v in given.items() if v is not None and not (isinstance(v, str) and not v)}
+    for name, value in set_.items():
+        if name in ("times", "levels"):
+            set_[name] = _numbers(name, value)
+        elif name in ("rate", "onset"):
+            set_[name] = float(_numbers(name, value, 1)[0])
+        elif name in ("span", "rails"):
+            ends = _numbers(name, value, 2).tolist()
+            if name == "rails" and len(ends) == 1:
+                ends = [-abs(ends[0]), abs(ends[0])]
+            if len(ends) != 2 or ends[0] >= ends[1]:
+                raise ask(f"{name} needs two numbers, the lower first", name)
+            set_[name] = tuple(ends)
+        elif name in ("channel", "trigger", "off_nerve") and isinstance(value, int | np.integer):
+            set_[name] = int(value)
+        else:
+            set_[name] = str(value)
+    options = Options(**set_)
+    if options.rate is not None and options.rate <= 0:
+        raise ask("The sampling rate, in Hz, must be above zero", "rate")
+    if options.decimal not in (None, ".", ","):
+        raise ask(f"{options.decimal!r} is not a decimal mark", "decimal", [".", ","])
+    if options.trigger is not None and options.times is not None:
+        raise ask("trigger and times both say where the stimuli are. Drop times, or only", "times")
+    return options
+
+
+def _numbers(name: str, value: Any, most: int | None = None) -> Array:
+    if isinstance(value, str):
+        value = re.findall(r"[^\s,;()\[\]]+", value.replace("−", "-"))
+    try:
+        numbers = np.asarray(value, float).ravel()
+    except (TypeError, ValueError):
+        raise ask(f"{name} takes plain numbers, without a unit", name) from None
+    if not len(numbers) or not np.isfinite(numbers).all():
+        raise ask(f"{name} is empty or holds NaN or infinity", name)
+    if most and len(numbers) > most:
+        raise ask(f"{name} has {len(numbers)} numbers and takes at most {most}", name)
+    return numbers

@@ -1,0 +1,105 @@
+"""Finding stimuli in a continuous trace. Nothing is filtered, so nothing can ring."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecapviz.recording import Array
+
+Indices = NDArray[np.intp]
+_PHASE_GAP = 0.5e-3  # s; phases closer than this belong to one pulse
+_DEAD_TIME = 2e-3  # s; edges closer than this belong to one artifact
+_SHADOW = 30e-3  # s; within this of an artifact, a much gentler edge is taken for its response
+
+
+def in_monitor(values: Any, step: float) -> tuple[Indices, Array, float]:
+    """The onsets of the pulses on a trigger or monitor channel, which is overwritten.
+
+    Also gives the signed height of each pulse's first phase, and the channel's noise.
+    """
+    sample = _sample(values)
+    if not len(sample):
+        return np.zeros(0, int), np.zeros(0), 0.0
+    low, rest = np.percentile(sample, [25, 50])
+    if rest - low > 0.5 * (np.nanmax(values) - np.nanmin(values)):
+        rest = low  # a square wave that is high for up to three quarters of the time
+    noise = (
+        float(1.4826 * np.median(np.abs(np.diff(sample))) / np.sqrt(2)) if len(sample) > 1 else 0
+    )
+    noise = min(noise, float(1.4826 * np.median(np.abs(sample - np.median(sample)))))
+    values -= rest
+    np.nan_to_num(values, copy=False, posinf=0, neginf=0)
+    threshold = max(7 * noise, 0.005 * max(values.max(), -values.min()))
+    active = np.concatenate([[False], (values > threshold) | (values < -threshold), [False]])
+    edges = np.flatnonzero(active[1:] != active[:-1]).reshape(-1, 2)
+    if not len(edges):
+        return np.zeros(0, int), np.zeros(0), noise
+    apart = edges[1:, 0] - edges[:-1, 1] > max(_PHASE_GAP / step, 1)
+    onsets, heights = [], []
+    for a, b in zip(edges[np.r_[True, apart], 0], edges[np.r_[apart, True], 1], strict=True):
+        pulse = values[a:b]
+        first = int(np.argmax(np.abs(pulse) >= 0.15 * np.abs(pulse).max()))
+        sign = np.sign(pulse[first])
+        phase = sign * pulse[first:]
+        phase = phase[: np.argmax(np.append(phase, 0) <= 0)]
+        onsets.append(a + first)
+        heights.append(sign * np.median(phase[phase >= 0.7 * phase.max()]))
+    found, sizes = np.array(onsets), np.abs(heights)
+    # Ringing and crosstalk just after a pulse are far smaller than it.
+    echo = np.r_[False, (sizes[1:] < 0.1 * sizes[:-1]) & (np.diff(found) * step < _DEAD_TIME)]
+    return found[~echo], np.array(heights, float)[~echo], noise
+
+
+def in_signal(values: Any, step: float) -> tuple[Indices, Array]:
+    """The onsets of the artifacts in a signal, which are its steepest edges, and their signs.
+
+    The signs are all +1 unless the artifacts come in two mirrored shapes.
+    """
+    from scipy.ndimage import maximum_filter1d
+    from scipy.signal import find_peaks
+
+    slope = np.abs(np.diff(values, prepend=values[:1], append=values[-1:]))
+    np.nan_to_num(slope, copy=False, posinf=0)
+    dead = max(round(_DEAD_TIME / step), 3)
+    floor = max(12 * np.median(_sample(slope)), 0.02 * slope.max(), np.finfo(np.float32).tiny)
+    peaks = find_peaks(slope, height=floor, distance=dead)[0]
+    nearby = maximum_filter1d(slope, 2 * min(round(_SHADOW / step), len(slope)) + 1)
+    peaks = peaks[slope[peaks] >= 0.4 * nearby[peaks]]
+    if not len(peaks):
+        return peaks, np.zeros(0)
+    before = np.maximum(peaks[:, None] + np.arange(-(dead // 2), 1), 0)
+    steep = slope[before] >= np.maximum(0.2 * slope[peaks], floor / 2)[:, None]
+    onsets = before[np.arange(len(peaks)), steep.argmax(axis=1)]
+
+    around = np.clip(onsets[:, None] + np.arange(-1, max(dead // 4, 3)), 0, len(values) - 1)
+    shapes = np.nan_to_num(values[around] - values[around[:, :1]]).astype(float)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+    common = np.linalg.svd(shapes[:: len(shapes) // 501 * 2 + 1], full_matrices=False)[2][0]
+    common *= np.sign(common[np.argmax(np.abs(common) >= 0.2 * np.abs(common).max())])
+    likeness = shapes @ common
+    mirrored = np.median(np.abs(likeness)) > 0.8 and 0.3 <= (likeness > 0).mean() <= 0.7
+    return onsets, np.sign(likeness) if mirrored else np.ones(len(onsets))
+
+
+def cluster(sizes: Array, noise: float) -> Array:
+    """Each pulse size, replaced by the median of those that noise cannot tell from it."""
+    order = np.argsort(sizes)
+    rising = sizes[order]
+    gaps = np.diff(rising) > 3 * noise + 0.015 * rising[1:]
+    levels = np.empty(len(sizes))
+    for group in np.split(order, np.flatnonzero(gaps) + 1):
+        least = sizes[group[0]]
+        bins = np.zeros(len(group))
+        if sizes[group[-1]] > 1.25 * least + 8 * noise:  # a ramp in fine steps
+            bins = np.floor(np.log(sizes[group] / least) / np.log(1.05))
+        for one in np.unique(bins):
+            levels[group[bins == one]] = float(f"{np.median(sizes[group[bins == one]]):.3g}")
+    return levels
+
+
+def _sample(values: Any) -> Any:
+    """Up to 200 000 finite values, at random so that no pulse rate can fall in step with them."""
+    if len(values) > 200_000:
+        values = values[np.sort(np.random.default_rng(0).integers(len(values), size=200_000))]
+    return values[np.isfinite(values)]

@@ -1,0 +1,185 @@
+"""`read` and `preview`: the two ways into a file."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecapviz.errors import InputError
+from ecapviz.io import choices, export, tables, text, workbooks
+from ecapviz.io.assemble import assemble
+from ecapviz.io.options import Options, checked
+from ecapviz.io.source import CHUNK, Channel, Source
+from ecapviz.recording import Array, Recording
+
+
+def _open_text(path: Path, options: Options) -> Source:
+    content = text.decode(path, options.encoding)
+    # LC
+    table = text.from_text(content, options.decimal)
+    return export.frames_in(table) or tables.interpret(table, options, "Text table", None)
+
+
+_READERS: dict[str, Callable[[Path, Options], Source]] = {
+    ".csv": _open_text,
+    ".tsv": _open_text,
+    ".txt": _open_text,
+    ".xlsx": workbooks.open_xlsx,
+    # MORE
+}
+SUFFIXES = tuple(_READERS)
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    channel: int | str | None = None,
+    trigger: int | str | None = None,
+    times: ArrayLike | None = None,
+    variable: str | None = None,
+    rate: float | str | None = None,
+    unit: str | None = None,
+    time_unit: str | None = None,
+    levels: ArrayLike | None = None,
+    level_unit: str | None = None,
+    span: Sequence[float] | str | None = None,
+    onset: float | str | None = None,
+    off_nerve: int | str | None = None,
+    rails: float | Sequence[float] | str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[Recording]:
+    """The recordings in a file, one per condition, by label and then by rising level.
+
+    Values are scaled to V and otherwise unchanged. Where the file leaves something open, the
+    `InputError` names the option and its choices.
+
+    - ``channel``, ``off_nerve``: a name, or an index from 0. "all" takes columns or rows as sweeps.
+    - ``trigger``: a channel, a list of events in the file, "artifact", or "none" not to cut.
+    - ``times``: the stimulus times, in s, in place of a trigger.
+    - ``span``: what to keep around each stimulus, in s; by default −5 to 20 ms, or what fits.
+    - ``onset``: where the stimulus is in sweeps that are already cut, in s.
+    - ``levels``, ``level_unit``: one level per sweep, or per equal block of consecutive sweeps.
+    - ``variable``: a sheet, or a path such as "data.trials[2].v" in a MATLAB or NumPy file.
+    - ``rate`` (Hz), ``unit``, ``time_unit``: for a file that does not give them.
+    - ``rails``: the voltage, or the lower and upper one, at which samples count as clipped.
+    - ``decimal``, ``encoding``: of a text file.
+    """
+    options = checked(**{name: value for name, value in locals().items() if name != "path"})
+    with _as_input_error(path):
+        return assemble(_open(Path(path), options), options)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """A first look at a file. All text is plain and may be the file's own: never show it as HTML.
+
+    ``traces`` holds x and y by name, thinned to their minima and maxima, in the file's units.
+    x is in s, or in samples if the name says so.
+    """
+
+    format: str
+    summary: list[str]
+    traces: dict[str, tuple[Array, Array]]
+
+
+def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
+    """What a file holds. It takes the options of `read`, and works while they are still open."""
+    given = checked(**options)
+    with _as_input_error(path):
+        try:
+            sources = {"": _open(Path(path), given)}
+            summary = []
+        except InputError as question:
+            if not question.option or not question.choices:
+                raise
+            sources, summary = {}, [str(question)]
+            for choice in question.choices[: 4 if question.option == "variable" else 1]:
+                with suppress(InputError):
+                    trial: dict[str, Any] = {question.option: choice}
+                    sources[f"{choice}: "] = _open(Path(path), replace(given, **trial))
+        traces = {}
+        for prefix, source in sources.items():
+            asked = [
+                choices.find(source, k) for k in (given.channel, given.trigger) if k is not None
+            ]
+            channels = [c for c in source.channels if c.traces]
+            summary += [prefix + _describe(channel, given) for channel in channels[:200]]
+            summary += [f"{name}: {len(times)} events" for name, times in source.events.items()]
+            shown = dict.fromkeys(c for c in [*asked, *channels] if c and c.traces)
+            for channel in list(shown)[: max(6 // len(sources), 1)]:
+                name, thinned = _thin(channel, given)
+                traces[prefix + name] = thinned
+        kind = next((s.format for s in sources.values()), Path(path).suffix.lstrip(".").upper())
+        return Preview(kind, summary, traces)
+
+
+def _open(path: Path, options: Options) -> Source:
+    if not path.is_file():
+        cause = "is not a file" if path.exists() else "does not exist"
+        raise InputError(f"{str(path)!r} {cause}; check the path.")
+    if path.suffix.lower() not in _READERS:
+        raise InputError(f"Files of type {path.suffix!r} are not read; use {', '.join(SUFFIXES)}.")
+    if not path.stat().st_size:
+        raise InputError(f"{path.name!r} is empty; save or copy it again.")
+    source = _READERS[path.suffix.lower()](path, options)
+    if not any(channel.traces for channel in source.channels):
+        raise InputError(f"{path.name!r} holds no samples.")
+    return source
+
+
+@contextmanager
+def _as_input_error(path: object) -> Iterator[None]:
+    """The libraries fail on a damaged file in every possible way; a user needs only one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except OSError as error:
+        cause = error.strerror or "it is damaged, or not what its suffix says"
+        raise InputError(f"Cannot read {Path(str(path)).name!r}: {cause}.") from error
+    except Exception as error:
+        raise InputError(
+            f"Cannot read {Path(str(path)).name!r}: it is damaged, or not what its suffix says "
+            f"({type(error).__name__}); save or export it again."
+        ) from error
+
+
+def _clock(channel: Channel, options: Options) -> tuple[float, float] | None:
+    """The start and step of the channel's last trace, in s, if they are settled."""
+    try:
+        trace = choices.in_seconds(
+            replace(channel, traces=channel.traces[-1:]), options, []
+        ).traces[0]
+    except InputError:
+        return None
+    return trace.start, trace.step or 1.0
+
+
+def _describe(channel: Channel, options: Options) -> str:
+    clock = _clock(channel, options)
+    size = max(len(trace.values) for trace in channel.traces)
+    rate = f"{1 / clock[1]:g} Hz" if clock else "rate not known"
+    shape = f"{len(channel.traces)} × {size} samples"
+    return f"{channel.name}: {shape}, {rate}, {channel.unit or 'no unit'}"
+
+
+def _thin(channel: Channel, options: Options) -> tuple[str, tuple[Array, Array]]:
+    """The channel's last trace, the strongest of a series, in at most 2000 points."""
+    values = np.asarray(channel.traces[-1].values[: 4 * CHUNK], float)
+    index = np.arange(len(values))
+    if len(values) > 2000:
+        starts = index[:: -(-len(values) // 1000)]
+        extremes = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        index, values = np.repeat(starts, 2), np.column_stack(extremes).ravel()
+    clock = _clock(channel, options)
+    start, step = clock or (0.0, 1.0)
+    name = f"{channel.name} ({channel.unit})" if channel.unit else channel.name
+    return name if clock else f"{name}, by sample", (start + step * index, values)

@@ -1,0 +1,157 @@
+"""Excel workbooks: Cochlear's Custom Sound EP export, and plain tables."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecapviz.errors import InputError
+from ecapviz.io import export, tables, text, units
+from ecapviz.io.limits import check_samples, check_zip
+from ecapviz.io.options import Options
+from ecapviz.io.source import Channel, Condition, Source, Trace, ask
+
+_BUFFERS = {"A": "signal", "B": "masker_probe", "C": "masker", "D": "blank"}
+_PEAK_WINDOW = (200e-6, 900e-6)  # where the vendor's software picks N1 and P1
+# The settings that tell one series from another. Only these can reach a label.
+_SETTINGS = {
+    "probe active electrode": "electrode {}",
+    "recording active electrode": "recorded on {}",
+    "probe indifferent electrode": "return {}",
+    "probe pulse width": "phase {} µs",
+    "probe inter phase gap": "gap {} µs",
+    "probe rate": "{} Hz",
+    "masker active electrode": "masker on {}",
+    "masker probe interval": "masker interval {} µs",
+    "gain": "gain {}",
+    "delay": "delay {} µs",
+    "nr of samples": "{} samples",
+    "resolution": "resolution {}",
+    "artefact cancellation technique": "{}",
+}
+
+
+def open_xlsx(path: Path, options: Options) -> Source:
+    """The Custom Sound EP measurements of a workbook, or else the table on one of its sheets."""
+    import openpyxl
+
+    # Sheets of numbers pack about tenfold. One that packs far better would only waste minutes.
+    if check_zip(path) > max(20_000_000, 100 * path.stat().st_size):
+        raise InputError("The workbook unpacks to over 100 times its size, past the limit.")
+    with path.open("rb") as file:
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = {units.fold(sheet.title): sheet for sheet in book.worksheets}
+        if options.variable is None and "nrt series" in sheets:
+            if "nrt buffers" not in sheets:
+                raise InputError("The export has no sheet NRT Buffers; export it with buffers.")
+            pair = [_rows(sheets[name]) for name in ("nrt series", "nrt buffers")]
+            return _custom_sound(*(_nrt_table(rows, options) for rows in pair))
+        if options.variable is not None:
+            if units.fold(options.variable) not in sheets:
+                raise ask(f"There is no sheet {options.variable!r}", "variable", book.sheetnames)
+            sheets = {"": sheets[units.fold(options.variable)]}
+        filled = {sheet.title: _rows(sheet) for sheet in sheets.values()}
+    filled = {
+        name: rows
+        for name, rows in filled.items()
+        if sum(any(map(text.is_number, row)) for row in rows[: text.HEAD]) >= 8
+    }
+    if not filled:
+        raise InputError("No sheet holds a table of at least 8 rows of numbers.")
+    if len(filled) > 1:
+        raise ask(f"{len(filled)} sheets hold numbers", "variable", filled)
+    table = text.from_rows(*filled.values(), options.decimal)
+    return export.frames_in(table) or tables.interpret(table, options, "Excel table", None)
+
+
+def _rows(sheet: Any) -> list[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # The declared size may be wrong, or huge.
+    rows, cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        cells += len(row) + 1
+        check_samples(cells)
+        if row.count(None) < len(row):
+            rows.append(row)
+    return rows
+
+
+def _nrt_table(rows: list[tuple[Any, ...]], options: Options) -> text.Table:
+    """A sheet of the export, which may have a single row: its header is found by name."""
+    for at, row in enumerate(rows):
+        titles = [re.sub("(?i)nrt\\s+number", "NRT Nr", str(cell or "").strip()) for cell in row]
+        if "nrt nr" in map(units.fold, titles):
+            return text.under(titles, rows[at + 1 :], options.decimal)
+    raise InputError("A sheet of the Custom Sound EP export has no column NRT Nr; export again.")
+
+
+def _custom_sound(series_table: text.Table, buffer_table: text.Table) -> Source:
+    series, buffers = series_table.named(), buffer_table.named()
+    missing = ({"frame type", "time", "sample"} - set(buffers)) | (
+        {"probe current level"} - set(series)
+    )
+    if missing:
+        raise InputError(f"The Custom Sound EP export lacks the column {min(missing)!r}.")
+    unit = dict(zip(buffers, (units.split(t)[1] for t in buffer_table.titles), strict=False))
+    status = np.char.upper(np.asarray(buffers.get("status", [""] * len(buffers["time"])), str))
+    rows = defaultdict(list)
+    for at, key in enumerate(zip(buffers["nrt nr"], buffers["frame type"], strict=True)):
+        if np.isfinite(buffers["time"][at]):
+            rows[key[0], str(key[1]).upper()].append(at)
+
+    source = Source("Custom Sound EP", [], cut=True)
+    traces = []
+    for at, (number, label) in enumerate(zip(series["nrt nr"], _labels(series), strict=True)):
+        own = {f: rows[number, letter] for letter, f in _BUFFERS.items() if rows[number, letter]}
+        technique = units.fold(series.get("artefact cancellation technique", {at: "forward"})[at])
+        if not own or "forward" not in technique:
+            # The buffers of other techniques bear the same letters but are other frames.
+            why = "was not made by forward masking" if own else "has no buffers"
+            source.notes.append(f"Measurement {number:g} {why} and is left out.")
+            continue
+        flags = "".join(status[np.concatenate(list(own.values()))])
+        notes = ["The implant's amplifier clipped."] * ("X" in flags)
+        notes += ["The stimulus was out of compliance: weaker than its level."] * ("O" in flags)
+        level = float(series["probe current level"][at])
+        condition = Condition(level, "CL", label, _PEAK_WINDOW, notes=tuple(notes))
+        for frame, index in own.items():
+            # High resolution interleaves buffers that were recorded at shifted delays.
+            index.sort(key=buffers["time"].__getitem__)
+            time = buffers["time"][index]
+            step = np.ptp(time) / max(len(time) - 1, 1)
+            clipped = np.char.find(status[index], "X") >= 0
+            values = buffers["sample"][index]
+            traces.append(Trace(values, step, time[0], time, clipped, frame, condition))
+    if not traces:
+        raise InputError(
+            f"The export holds no forward-masking buffers. {' '.join(source.notes[:1])}"
+        )
+    source.channels = [Channel("NRT", unit["sample"] or "µV", traces, unit["time"] or "µs")]
+    return source
+
+
+def _labels(series: dict[str, Any]) -> list[str]:
+    """For each measurement, its probe electrode and the settings that vary on that electrode."""
+    count = len(series["nrt nr"])
+    probes = series.get("probe active electrode", np.zeros(count))
+    labels = []
+    for at in range(count):
+        parts = [
+            form.format(text.as_text(series[name][at]))
+            for name, form in _SETTINGS.items()
+            if name in series
+            and len(
+                set(
+                    map(
+                        str,
+                        series[name][
+                            slice(None) if series[name] is probes else probes == probes[at]
+                        ],
+                    )
+                )
+            )
+            > 1
+        ]
+        labels.append(", ".join(parts))
+    return labels
