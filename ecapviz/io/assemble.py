@@ -27,7 +27,7 @@ def assemble(source: Source, options: Options) -> list[Recording]:
     if found and options.levels is not None:
         levels = _levels(len(found), options)
         found = [replace(pulse, level=level) for pulse, level in zip(found, levels, strict=True)]
-    span = epochs.span_for(found, options, notes) if found else None
+    span = epochs.span_for(channels[0], found, options, notes) if found else None
 
     groups: dict[Condition, dict[str, list[Trace]]] = defaultdict(lambda: defaultdict(list))
     for channel, scale in zip(channels, scales, strict=True):

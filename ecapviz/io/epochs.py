@@ -86,16 +86,23 @@ def from_artifact(channel: Channel, notes: list[str]) -> list[Pulse]:
     return [Pulse(*place, frame) for place, frame in zip(places, frames, strict=True)]
 
 
-def span_for(found: list[Pulse], options: Options, notes: list[str]) -> Span:
-    """The span to cut, in s. The default is shortened so that it holds one pulse only."""
-    places = np.array(sorted({(p.trace, p.time) for p in found if p.trace is not None}))
-    gaps = np.diff(places[:, 1])[np.diff(places[:, 0]) == 0]
+def span_for(channel: Channel, found: list[Pulse], options: Options, notes: list[str]) -> Span:
+    """The span to cut, in s. The default is shortened to hold one pulse and to fit its trace."""
+    places = sorted({(p.trace, p.time) for p in found if p.trace is not None})
+    traces, times = [channel.traces[at] for at, _ in places], np.array([t for _, t in places])
+    gaps = np.diff(times)[np.diff([at for at, _ in places]) == 0]
     # Not the least gap, which one stray trigger would set.
     spacing = float(np.percentile(gaps, 10, method="lower")) if len(gaps) else np.inf
     span = options.span or DEFAULT_SPAN
-    if options.span is None and spacing < 0.999 * (span[1] - span[0]):
-        # What precedes a close pulse is the tail of the last one, so little of it is kept.
-        span = (-0.1 * spacing, min(0.9 * spacing, span[1]))
+    if options.span is None:
+        if spacing < 0.999 * (span[1] - span[0]):
+            # What precedes a close pulse is the tail of the last one, so little of it is kept.
+            span = (-0.1 * spacing, min(0.9 * spacing, span[1]))
+        starts, lengths = np.array([(t.start, len(t.values) * (t.step or 0)) for t in traces]).T
+        before, after = (
+            np.sort(r)[len(r) // 2] for r in (times - starts, starts + lengths - times)
+        )
+        span = (max(span[0], -before), min(span[1], after))
     if crowded := int((gaps < 0.999 * span[1]).sum()):
         notes.append(f"{crowded} sweeps also hold the next pulse; a shorter span avoids that.")
     return span

@@ -21,13 +21,12 @@ def in_monitor(values: Any, step: float) -> tuple[Indices, Array, float]:
     sample = _sample(values)
     if not len(sample):
         return np.zeros(0, int), np.zeros(0), 0.0
-    low, rest = np.percentile(sample, [25, 50])
-    if rest - low > 0.5 * (np.nanmax(values) - np.nanmin(values)):
+    low, rest = np.percentile(sample, [25, 50], method="lower")
+    swing = np.nanmax(values) - np.nanmin(values)
+    if rest - low > 0.5 * swing:
         rest = low  # a square wave that is high for up to three quarters of the time
-    noise = (
-        float(1.4826 * np.median(np.abs(np.diff(sample))) / np.sqrt(2)) if len(sample) > 1 else 0
-    )
-    noise = min(noise, float(1.4826 * np.median(np.abs(sample - np.median(sample)))))
+    away = np.abs(sample - rest)
+    noise = float(1.4826 * np.median(away[away <= 0.25 * swing]))
     values -= rest
     np.nan_to_num(values, copy=False, posinf=0, neginf=0)
     threshold = max(7 * noise, 0.005 * max(values.max(), -values.min()))
@@ -48,6 +47,8 @@ def in_monitor(values: Any, step: float) -> tuple[Indices, Array, float]:
     found, sizes = np.array(onsets), np.abs(heights)
     # Ringing and crosstalk just after a pulse are far smaller than it.
     echo = np.r_[False, (sizes[1:] < 0.1 * sizes[:-1]) & (np.diff(found) * step < _DEAD_TIME)]
+    # The foot of a pulse that begins as the trace ends is not yet a pulse.
+    echo[-1] |= bool(edges[-1, 1] == len(values) and sizes[-1] < 0.15 * np.median(sizes))
     return found[~echo], np.array(heights, float)[~echo], noise
 
 

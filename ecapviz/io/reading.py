@@ -12,7 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecapviz.errors import InputError
-from ecapviz.io import choices, export, tables, text, workbooks
+from ecapviz.io import (
+    choices,
+    containers,
+    export,
+    instruments,
+    intan,
+    labchart,
+    tables,
+    text,
+    workbooks,
+)
 from ecapviz.io.assemble import assemble
 from ecapviz.io.options import Options, checked
 from ecapviz.io.source import CHUNK, Channel, Source
@@ -21,7 +31,8 @@ from ecapviz.recording import Array, Recording
 
 def _open_text(path: Path, options: Options) -> Source:
     content = text.decode(path, options.encoding)
-    # LC
+    if labchart.is_labchart(content):
+        return labchart.open_labchart(content, options)
     table = text.from_text(content, options.decimal)
     return export.frames_in(table) or tables.interpret(table, options, "Text table", None)
 
@@ -31,7 +42,15 @@ _READERS: dict[str, Callable[[Path, Options], Source]] = {
     ".tsv": _open_text,
     ".txt": _open_text,
     ".xlsx": workbooks.open_xlsx,
-    # MORE
+    ".abf": instruments.open_abf,
+    ".smr": instruments.open_spike2,
+    ".rhd": intan.open_intan,
+    ".rhs": intan.open_intan,
+    ".edf": instruments.open_edf,
+    ".wav": instruments.open_wav,
+    ".mat": containers.open_mat,
+    ".npy": containers.open_numpy,
+    ".npz": containers.open_numpy,
 }
 SUFFIXES = tuple(_READERS)
 

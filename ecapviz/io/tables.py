@@ -139,7 +139,7 @@ def _by_column(source: Source, table: Table, roles: list[str], options: Options)
             if not roles[i] and len(pd.unique(table.columns[i])) > 1:
                 source.notes.append(f"Sweeps are not told apart by {table.titles[i]!r}.")
     if not signals:
-        raise InputError("The table has no column of samples beside its time and labels.")
+        raise InputError("The table has no column of samples; check that it is a recording.")
 
     meanings = _meanings([table.titles[i] for i in signals], source)
     spelled = {units.split(table.titles[i])[1] for i, m in zip(signals, meanings, strict=True)}

@@ -120,7 +120,7 @@ def from_text(text: str, decimal: str | None) -> Table:
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", re.sub(r" +(?=[(\[])", "_", text))
         lines = text.split("\n", HEAD)[:HEAD]
-    head = [_cells(line, delimiter) for line in lines]
+    head = [cells(line, delimiter) for line in lines]
     first, titles = _header(head)
     decimal = decimal or decimal_mark(cell for row in head[first:] for cell in row[:50])
     if decimal is None and delimiter == ";" and "," in "".join(lines[first:]):
@@ -176,7 +176,8 @@ def numeric(column: Any, decimal: str | None) -> Array:
     return np.array([*(number(cell, decimal) for cell in cells), np.nan])[codes]
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def cells(line: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
@@ -186,10 +187,10 @@ def _delimiter(lines: list[str]) -> str:
     sample = sample[len(sample) // 2 :][:30]
 
     def score(delimiter: str) -> tuple[bool, bool, float]:
-        rows = [_cells(line.strip(" "), delimiter) for line in sample]
-        cells = [cell for row in rows for cell in row if cell.strip()]
+        rows = [cells(line.strip(" "), delimiter) for line in sample]
+        filled = [cell for row in rows for cell in row if cell.strip()]
         splits = sum(len(row) > 1 for row in rows) > 0.7 * len(rows)
-        share = sum(map(is_number, cells)) / max(len(cells), 1)
+        share = sum(map(is_number, filled)) / max(len(filled), 1)
         return splits and share > 0, delimiter in "\t;|", share
 
     best = max("\t;|, ", key=score)

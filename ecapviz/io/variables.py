@@ -1,0 +1,292 @@
+"""Finding the signal among the variables of a MATLAB or NumPy file.
+
+A path such as ``data.trials[2].v`` names one variable; without ``[2]`` it names that field of
+every record. Time, rate, unit and level are taken from variables that are named so and lie
+beside it or above it.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ecapviz.errors import InputError
+from ecapviz.io import export, tables, text, units
+from ecapviz.io.options import Options
+from ecapviz.io.source import Channel, Condition, Source, Trace, ask, timed
+
+_BESIDE = {
+    "rate": "fs|sr|srate|sfreq|fsample|rate|(sample|sampling|samp) ?(rate|freq|frequency)",
+    "step": "dt|interval|(sample|sampling) ?(interval|period)",
+    "start": "start|t 0",
+}
+_INDEX = re.compile(r"\[\d+\]")
+_VIEW = re.compile(r"(.*?)(\[[\d:]*:[\d:,]*\]|\[[\d,]*,[\d,]*:[\d:,]*\])?(?::(rows|columns))?")
+
+
+def interpret(variables: dict[str, Any], options: Options, kind: str) -> Source:
+    """The channels of the variable that ``options`` names, or of the only one that can be meant."""
+    leaves = {
+        path: v for k, value in variables.items() if k[:2] != "__" for path, v in _walk(k, value)
+    }
+    source = Source(kind, [])
+    signals = defaultdict(list)
+    for path, value in leaves.items():
+        if _is_events(path, value, leaves):
+            source.events[path.removesuffix(".times")] = value.astype(float).ravel()
+        elif _is_signal(path, value):
+            signals[_INDEX.sub("", path).removesuffix(".values")].append(path)
+    vectors = {
+        name: paths[0]
+        for name, paths in signals.items()
+        if len(paths) == 1
+        and isinstance(leaves[paths[0]], np.ndarray)
+        and leaves[paths[0]].ndim == 1
+    }
+    # A level for each sweep, or a stimulus waveform, is not a rival to the signal.
+    rivals = [name for name in signals if _role(name) not in ("level", "distance", "sweep")]
+    if not rivals:
+        raise InputError("The file holds no array of at least 8 samples, other than times.")
+    name = options.variable or (rivals[0] if len(rivals) == 1 else None)
+    framed = {n: tables.frame_of(units.split(n.rpartition(".")[2])[0]) for n in rivals}
+    framed = {n: frame for n, frame in framed.items() if frame}
+    if name is None and len(framed) > 1 and len(set(framed.values())) == len(framed):
+        parts = [
+            (_channels(leaves, signals[n], n, options, source, True)[0], f)
+            for n, f in framed.items()
+        ]
+        if len({units.parse(channel.unit) for channel, _ in parts}) > 1:
+            raise InputError("The frames differ in unit; save them in one.")
+        traces = [
+            replace(trace, frame=frame) for channel, frame in parts for trace in channel.traces
+        ]
+        source.channels, source.cut = [replace(parts[0][0], name="frames", traces=traces)], True
+        return source
+    if name is None and not set(rivals) <= set(vectors):
+        raise ask(f"The file has {len(rivals)} arrays that may be the signal", "variable", rivals)
+
+    if name is not None:
+        view = _VIEW.fullmatch(name.replace(" ", "") if name not in signals else name)
+        assert view
+        stem = view[1].removesuffix(".values")
+        paths = [p for p in leaves if stem in (p, _INDEX.sub("", p), p.removesuffix(".values"))]
+        within = [
+            p for ps in signals.values() for p in ps if p.startswith((f"{stem}.", f"{stem}["))
+        ]
+        if not paths and len({_INDEX.sub("", p) for p in within}) == 1:
+            paths = within
+        if not paths or any(isinstance(leaves[p], str) for p in paths):
+            raise ask(f"There is no array {name!r}", "variable", rivals)
+        if not isinstance(leaves[paths[0]], np.ndarray):
+            if len(paths) > 1:
+                raise ask(f"{name!r} holds {len(paths)} tables", "variable", paths)
+            table, time = _table(leaves[paths[0]]), _beside(leaves, paths[0], "time")
+            axis = (time[0], time[1]) if time and np.ndim(time[0]) == 1 else None
+            return export.frames_in(table) or tables.interpret(
+                table, options, f"{kind} table", axis
+            )
+        source.channels = _channels(leaves, paths, name, options, source)
+        vectors = {n: path for n, path in vectors.items() if path not in paths}
+    for other, path in vectors.items():
+        channel = _channels(leaves, [path], other, options, Source(kind, []))[0]
+        source.channels.append(
+            channel if name is None and other in rivals else replace(channel, kind="other")
+        )
+    return source
+
+
+def _walk(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Every array of numbers, table and text in a variable, with its path."""
+    if hasattr(value, "columns"):
+        yield path, value
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from _walk(f"{path}.{key}", item)
+    elif not isinstance(value, np.ndarray) or not value.size:
+        return
+    elif value.dtype.names and not value.dtype.hasobject and value.size > 1:
+        import pandas as pd
+
+        yield path, pd.DataFrame(value.ravel())
+    elif value.dtype.names or value.dtype == object:
+        for index, item in enumerate(value.ravel("F")):
+            inner = f"{path}[{index}]" if value.size > 1 else path
+            fields = value.dtype.names
+            yield from _walk(
+                inner,
+                {f: np.asarray(item[f]) if np.isscalar(item[f]) else item[f] for f in fields}
+                if fields
+                else item,
+            )
+    elif value.dtype.kind in "fiub":
+        yield path, np.asarray(value).squeeze()
+    elif value.dtype.kind in "UT" and value.size == 1:
+        yield path, str(value.ravel()[0])
+
+
+def _role(path: str) -> str:
+    title = _INDEX.sub("", path).rpartition(".")[2]
+    spoken = " ".join(units.words(units.split(title)[0]))
+    return next(
+        (k for k, form in _BESIDE.items() if re.fullmatch(form, spoken)), tables.role(title)
+    )
+
+
+def _is_signal(path: str, value: Any) -> bool:
+    if isinstance(value, str) or path.endswith(".codes") or _role(path) == "time":
+        return False
+    return max(value.shape, default=0) >= 8
+
+
+def _is_events(path: str, value: Any, leaves: dict[str, Any]) -> bool:
+    """Stimulus times: a list that is named so, or an event channel of a Spike2 export."""
+    stem, _, title = path.rpartition(".")
+    exported = title == "times" and f"{stem}.title" in leaves and f"{stem}.values" not in leaves
+    form = r"(stim\w*|trig\w*|event|pulse) ?(times?|onsets?)( s)?"
+    named = re.fullmatch(form, " ".join(units.words(title)))
+    return bool(exported or named) and isinstance(value, np.ndarray)
+
+
+def _beside(
+    leaves: dict[str, Any], path: str, role: str, sizes: tuple[int, ...] | None = None
+) -> tuple[Any, str] | None:
+    """The nearest variable of that role, of one of ``sizes`` if given, and the unit in its name."""
+    scope = path
+    while scope:
+        scope = scope.rpartition(".")[0]
+        for other in leaves:
+            head, _, title = other.rpartition(".")
+            if head != scope or other == path or _role(title) != role or "[" in title:
+                continue
+            value = leaves[other]
+            if role == "unit":
+                if isinstance(value, str):
+                    return value, ""
+            elif (
+                isinstance(value, np.ndarray)
+                and value.ndim < 2
+                and value.size in (sizes or [value.size])
+                and not _is_events(other, value, leaves)
+            ):
+                return value.astype(float), units.split(title)[1]
+    return None
+
+
+def _rows(array: Any, name: str, time_size: int | None, notes: list[str]) -> Any:
+    """An array as one trace per row, after any slice and orientation that ``name`` holds."""
+    view = _VIEW.fullmatch(name.replace(" ", ""))
+    assert view
+    if view[2]:
+        index = [
+            slice(*(int(n) if n else None for n in p.split(":"))) if ":" in p else int(p)
+            for p in view[2][1:-1].split(",")
+        ]
+        try:
+            array = array[tuple(index)]
+        except IndexError:
+            raise ask(f"{name!r} is outside the shape {array.shape}", "variable") from None
+    if array.ndim > 2:
+        time_axis = array.shape.index(time_size if time_size in array.shape else max(array.shape))
+        axis = min((a for a in range(array.ndim) if a != time_axis), key=array.shape.__getitem__)
+        slices = (
+            ",".join(str(i) if a == axis else ":" for a in range(array.ndim))
+            for i in range(array.shape[axis])
+        )
+        cause = f"{name!r} has the shape {array.shape}, and two dimensions can be read"
+        raise ask(cause, "variable", [f"{view[1]}[{s}]" for s in slices] if array.ndim == 3 else [])
+    if array.ndim < 2 or view[3]:
+        return np.atleast_2d(array.T if view[3] == "columns" else array)
+    few, many = sorted(array.shape)
+    if time_size in array.shape and few != many:
+        return array if array.shape[1] == time_size else array.T
+    if few >= 32 and many < 4 * few:
+        cause = f"{name!r} has the shape {array.shape}, so its traces may be rows or columns"
+        raise ask(cause, "variable", [f"{name}:rows", f"{name}:columns"])
+    if few >= 8:
+        notes.append(f"Time is taken to run along the longer side of {name!r}, {many} samples.")
+    return array if array.shape[1] == many else array.T
+
+
+def _channels(
+    leaves: dict[str, Any],
+    paths: list[str],
+    name: str,
+    options: Options,
+    source: Source,
+    sweeps: bool = False,
+) -> list[Channel]:
+    """The rows of an array as channels, or as sweeps of one; several records add traces."""
+    channels: dict[str, Channel] = {}
+    for path in paths:
+        time = _beside(leaves, path, "time", leaves[path].shape)
+        rows = _rows(leaves[path], name, time[0].size if time else None, source.notes)
+        if time and time[0].size != rows.shape[1]:
+            time = None
+        if not time and len(rows) > 1 and tables.is_clock(rows[0]):
+            time, rows = (np.asarray(rows[0], float), ""), rows[1:]
+            source.notes.append("The first column rises evenly and is taken as time.")
+        rate, step, start = (_beside(leaves, path, role, (1,)) for role in _BESIDE)
+        own = _beside(leaves, path, "unit")
+        title = _INDEX.sub("", path).rpartition(".")[2]
+        unit = units.split(title)[1] or (own[0] if own else "")
+        level = _beside(leaves, path, "level", (1, len(rows)))
+        distance = _beside(leaves, path, "distance", (1,))
+        stacked = sweeps or (
+            len(rows) > 1 and (_role(path) == "sweep" or bool(level and level[0].size > 1))
+        )
+        source.cut |= stacked
+        source.stackable |= len(rows) > 1 and not stacked
+
+        condition = Condition()
+        if len(paths) > 1 and not level and _role(path) != "sweep":
+            condition = Condition(label=path[: path.rindex("]") + 1])
+        if distance and units.parse(distance[1])[1] == "m":
+            metres = float(distance[0]) * units.parse(distance[1])[0]
+            label = condition.label or f"{float(distance[0]):g} {distance[1]}"
+            condition = replace(condition, distance=metres, label=label)
+        for index, row in enumerate(rows):
+            if level:
+                value, base = units.level_in_si(np.resize(level[0], len(rows))[index], level[1])
+                condition = replace(condition, level=value, level_unit=base)
+            time_unit = "s"
+            traces = [Trace(row, None, float(start[0]) if start else 0.0, condition=condition)]
+            if rate and not (time and time[1]):
+                traces = [replace(traces[0], step=1 / float(rate[0]) / units.parse(rate[1])[0])]
+            elif step and not (time and time[1]):
+                time_unit = step[1] or ("s" if start else "")  # Spike2 gives both, in s
+                traces = [replace(traces[0], step=float(step[0]))]
+            if time:
+                known, time_unit = (traces[0].step if time_unit == "s" else None), time[1]
+                traces = timed(time[0], row, bool(options.rate), condition=condition)
+                # The rate tells the unit of a time vector that names none.
+                for guess in ("s", "ms", "µs") if known else ():
+                    if np.isclose(
+                        (traces[0].step or 0) * units.parse(guess)[0], known or 0, 0.01, 0
+                    ):
+                        time_unit = guess
+            key = name if stacked or len(rows) == 1 else str(index)
+            channels.setdefault(key, Channel(key, unit, [], time_unit)).traces.extend(traces)
+    return list(channels.values())
+
+
+def _table(frame: Any) -> text.Table:
+    """A MATLAB table or timetable, or a record array, with its units in its titles."""
+    if frame.index.dtype.kind == "m":
+        frame = frame.reset_index(names="time (s)")
+    spelled = list(frame.attrs.get("VariableUnits") or [])
+    spelled = [""] * (frame.shape[1] - len(spelled)) + spelled
+    table = text.Table([], [])
+    for (title, column), unit in zip(frame.items(), spelled, strict=False):
+        if column.dtype.kind == "m":
+            column, unit = column.dt.total_seconds(), "" if title == "time (s)" else "s"
+        table.titles.append(f"{title} ({unit})" if unit else str(title))
+        if column.dtype.kind in "fiub":
+            table.columns.append(column.to_numpy(float))
+        else:
+            table.columns.append(
+                np.array([" ".join(map(str, np.ravel(c)[:1])) for c in column], object)
+            )
+    return table
