@@ -127,9 +127,21 @@ def _in_volts(sweep: Trace, channel: Channel, scale: float, options: Options) ->
     return replace(sweep, values=values, clipped=marks)
 
 
+def _padded(sweep: Trace, start: float) -> Trace:
+    """A sweep that lacks its first few samples, with those as NaN."""
+    missing = round((sweep.start - start) / (sweep.step or 1))
+    if not 0 < missing <= 0.2 * len(sweep.values):
+        return sweep
+    values = np.pad(sweep.values, (missing, 0), constant_values=np.nan)
+    marks = np.pad(np.asarray(sweep.clipped), (missing, 0))
+    return replace(sweep, values=values, start=start, time=None, clipped=marks)
+
+
 def _recording(
     condition: Condition, frames: dict[str, list[Trace]], options: Options, notes: list[str]
 ) -> Recording | None:
+    first = min(sweep.start for sweeps in frames.values() for sweep in sweeps)
+    frames = {name: [_padded(s, first) for s in sweeps] for name, sweeps in frames.items()}
     every = [sweep for sweeps in frames.values() for sweep in sweeps]
     sizes = np.array([len(sweep.values) for sweep in every])
     size = sizes[sizes >= 0.9 * np.percentile(sizes, 50, method="higher")].min()

@@ -31,7 +31,7 @@ def at_times(channel: Channel, times: Array) -> list[Pulse]:
     for time in times.tolist():
         index = np.rint((time - starts) / steps)
         holders = np.flatnonzero((index >= 0) & (index < sizes)).tolist()
-        found += [Pulse(trace, time) for trace in holders or [None]]
+        found += [Pulse(trace, time) for trace in holders] or [Pulse(None, time)]
     outside = sum(pulse.trace is None for pulse in found)
     if outside == len(found) or (2 * outside >= len(found) and (times == np.rint(times)).all()):
         raise ask(
@@ -54,8 +54,8 @@ def from_monitor(channel: Channel, monitor: Channel, notes: list[str]) -> list[P
         places += [(index, trace.start + onset * trace.step) for onset in onsets.tolist()]
         heights += found.tolist()
         noise = max(noise, own)
-    if not places or monitor.kind == "digital":
-        return [Pulse(*place) for place in places]
+    if not places:
+        return []
     sizes = np.abs(heights)
     exact = monitor.kind == "stimulus"
     sizes = np.array([float(f"{s:.6g}") for s in sizes]) if exact else pulses.cluster(sizes, noise)

@@ -91,14 +91,14 @@ def frames_in(table: Table) -> Source | None:
     if "ecapviz_frames" not in columns:
         return None
     version = columns["ecapviz_frames"]
-    if version.dtype == object or np.nanmax(version) > FRAMES_VERSION:
+    if version.dtype == object or np.nanmedian(version) > FRAMES_VERSION:
         raise InputError(
             f"The file is of a newer frames format than {FRAMES_VERSION}, the one that this "
             "ecapviz reads; upgrade ecapviz."
         )
     for name in {"time_s", "recording"} - set(columns):
         raise InputError(f"The file of frames has lost its column {name!r}; write it again.")
-    whole = np.isfinite(version) & np.isfinite(columns["time_s"])
+    whole = (version <= FRAMES_VERSION) & np.isfinite(columns["time_s"])
     traces = []
     for index in np.unique(columns["recording"][whole]):
         own = {k: column[whole & (columns["recording"] == index)] for k, column in columns.items()}
@@ -126,7 +126,7 @@ def frames_in(table: Table) -> Source | None:
 
 def _restored(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.removeprefix("'")
+        return re.sub(r""";'(?=[\s"]*[-=+@])""", ";", cell.removeprefix("'"))
     return None if np.isnan(cell) else float(cell)
 
 

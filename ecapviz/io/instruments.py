@@ -1,7 +1,9 @@
 """Binary files of acquisition systems: Axon ABF, Spike2, EDF and WAV."""
 
+import io
 import os
 import re
+import struct
 import warnings
 from collections import defaultdict
 from dataclasses import replace
@@ -49,6 +51,9 @@ def open_spike2(path: Path, options: Options) -> Source:
             reader.get_event_timestamps(0, s, index)[0] for s in range(reader.segment_count(0))
         ]
         stamps = np.unique(np.concatenate(parts))
+        about = reader._channel_infos[int(reader.header["event_channels"]["id"][index])]
+        if about["type"] == "EventBoth":  # a logic level: every second event ends a pulse
+            stamps = stamps[::2]
         if len(stamps):
             source.events[name] = reader.rescale_event_timestamp(stamps, "float64", index)
     return source
@@ -129,29 +134,33 @@ def open_wav(path: Path, options: Options) -> Source:
     """A WAV file, in counts, with the markers of "NAME-events.txt" if that lies beside it."""
     from scipy.io import wavfile
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            rate, data = wavfile.read(path, mmap=True)
-        except ValueError:  # 24-bit and truncated files cannot be mapped
-            check_bytes(path.stat().st_size)
-            rate, data = wavfile.read(path)
-    source = Source("WAV", [])
-    if any("prematurely" in str(warning.message) for warning in caught):
-        source.notes.append("The file is cut short; what it holds is read.")
+    source, padding = Source("WAV", []), 1
+    try:
+        rate, data = wavfile.read(path, mmap=True)
+    except ValueError:  # 24-bit and truncated files cannot be mapped
+        check_bytes(path.stat().st_size)
+        content = path.read_bytes()
+        # SciPy needs whole frames, and does not tell that it pads 24 bits to 32.
+        frame, bits = struct.unpack_from("<HH", content, content.index(b"fmt ") + 20)
+        start = content.index(b"data") + 8
+        if struct.unpack_from("<I", content, start - 4)[0] > len(content) - start:
+            content = content[: len(content) - (len(content) - start) % frame]
+            source.notes.append("The file is cut short; what it holds is read.")
+        rate, data = wavfile.read(io.BytesIO(content))
+        padding = 256 if bits == 24 else 1
     zero = 128.0 if data.dtype == np.uint8 else 0.0  # 8-bit WAV alone is unsigned
 
     def load(column: Any, start: int, stop: int) -> Array:
-        return column[start:stop].astype(float) - zero
+        return column[start:stop].astype(float) / padding - zero
 
-    rails = converter_rails(data.dtype, offset=-zero)
+    rails = converter_rails(data.dtype, 1 / padding, -zero)
     for index, column in enumerate(data.reshape(len(data), -1).T):
         traces = [Trace(Lazy(len(column), partial(load, column)), 1 / rate)]
         source.channels.append(Channel(str(index), "", traces, rails=rails))
     markers = path.with_name(f"{path.stem}-events.txt")
     if os.path.isfile(markers):
         events = defaultdict(list)
-        for line in text.decode(markers, options.encoding).splitlines():
+        for line in text.decode(markers, options.encoding, source.notes).splitlines():
             if match := re.fullmatch(r"\s*([^#].*?),\s*([\d.,]+)\s*", line):
                 events[f"marker {match[1]}"].append(float(match[2].replace(",", ".")))
         source.events = {name: np.array(times) for name, times in events.items()}

@@ -30,11 +30,14 @@ from ecapviz.recording import Array, Recording
 
 
 def _open_text(path: Path, options: Options) -> Source:
-    content = text.decode(path, options.encoding)
+    notes: list[str] = []
+    content = text.decode(path, options.encoding, notes)
     if labchart.is_labchart(content):
-        return labchart.open_labchart(content, options)
-    table = text.from_text(content, options.decimal)
-    return export.frames_in(table) or tables.interpret(table, options, "Text table", None)
+        source = labchart.open_labchart(content, options)
+    else:
+        table = text.from_text(content, options.decimal)
+        source = export.frames_in(table) or tables.interpret(table, options, "Text table", None)
+    return replace(source, notes=notes + source.notes)
 
 
 _READERS: dict[str, Callable[[Path, Options], Source]] = {

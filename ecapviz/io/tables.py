@@ -35,6 +35,8 @@ _FRAMES = {name.replace("_", " "): name for name in FRAMES} | {
     "offnerve": "off_nerve",
     "maskerprobe": "masker_probe",
     "probe": "signal",
+    "positive": "ac",
+    "negative": "ca",
 }
 _LEVEL = re.compile(r"(?<![\d.,])(-?\d+(?:[.,]\d+)?)[ _]?([mun]?[av]|cl)\b|\bcl[ _]?(\d+)")
 
@@ -53,6 +55,15 @@ def role(title: str) -> str:
     return "" if base == "V" or found == "level" else found
 
 
+def kind_of(name: str, unit: str) -> str:
+    """The `Channel.kind` of a column or variable: one called "trigger" is not the signal."""
+    spoken = " ".join(units.words(name))
+    if re.fullmatch(r"(stim\w* )?(trig|trigger|ttl|sync)( in| out)?( \d+)?", spoken):
+        return "digital"
+    monitor = role(f"{name} ({unit})" if unit else name) == "level" or "monitor" in spoken
+    return "other" if monitor else "signal"
+
+
 def frame_of(name: str) -> str | None:
     """The frame that a name stands for: "AC", "ac sweep 2" and "Masker-Probe" do."""
     return _FRAMES.get(re.sub(rf"( {SWEEP})? \d+$", "", " ".join(units.words(name))))
@@ -61,6 +72,13 @@ def frame_of(name: str) -> str | None:
 def interpret(table: Table, options: Options, kind: str, axis: tuple[Array, str] | None) -> Source:
     """The channels of a table. ``axis`` is a time axis kept beside it, with its unit."""
     roles = [role(title) for title in table.titles]
+    for i, column in enumerate(table.columns):
+        if column.dtype == object:  # One word in two spellings is still one word.
+            first = {units.fold(cell).strip(".*"): cell for cell in reversed(dict.fromkeys(column))}
+            spelling = {cell: first[units.fold(cell).strip(".*")] for cell in set(column)}
+            table.columns[i] = np.array([spelling[cell] for cell in column], object)
+            if len(first) > 1 and all(map(frame_of, first)):
+                roles[i] = "frame"
     source = Source(kind, [], notes=list(table.notes))
     free = [i for i, r in enumerate(roles) if not r and table.columns[i].dtype != object]
     if "time" not in roles and len(free) >= 8:
@@ -92,7 +110,7 @@ def _by_row(
     source: Source, table: Table, roles: list[str], free: list[int], axis: tuple[Array, str]
 ) -> Source:
     keys = {r: i for i, r in reversed(list(enumerate(roles))) if r}
-    traces = defaultdict(list)
+    traces: dict[str, list[Trace]] = defaultdict(list)
     for row, values in enumerate(np.column_stack([table.columns[i] for i in free])):
         name, details = _describe(table, keys, row)
         traces[name] += timed(axis[0], values, **details)
@@ -136,28 +154,29 @@ def _by_column(source: Source, table: Table, roles: list[str], options: Options)
         varying = [i for i in signals if any(np.ptp(table.columns[i][g]) != 0 for g in groups)]
         signals = varying or signals
         for i in sorted(set(range(len(roles))) - {*signals, *keys.values()}):
-            if not roles[i] and len(pd.unique(table.columns[i])) > 1:
+            if roles[i] not in ("time", "counter") and len(pd.unique(table.columns[i])) > 1:
                 source.notes.append(f"Sweeps are not told apart by {table.titles[i]!r}.")
     if not signals:
         raise InputError("The table has no column of samples; check that it is a recording.")
 
     meanings = _meanings([table.titles[i] for i in signals], source)
-    spelled = {units.split(table.titles[i])[1] for i, m in zip(signals, meanings, strict=True)}
     shared = str(table.columns[keys["unit"]][0]) if "unit" in keys else ""
     channels: dict[str, Channel] = {}
     for rows in groups:
         prefix, details = _describe(table, keys, rows[0])
         for i, (name, unit, frame, level) in zip(signals, meanings, strict=True):
-            own = details | ({"frame": frame} if frame != "signal" else {})
+            own: dict[str, Any] = details | ({"frame": frame} if frame != "signal" else {})
             if level:
                 own["condition"] = replace(own["condition"], level=level[0], level_unit=level[1])
             name = f"{prefix} {name}".strip() if len(signals) > 1 or not prefix else prefix
             unit, values = unit or shared, table.columns[i][rows]
-            channel = channels.setdefault(name, Channel(name, unit, [], time_unit))
+            channel = channels.setdefault(
+                name, Channel(name, unit, [], time_unit, kind=kind_of(name, unit))
+            )
             if units.parse(unit) != units.parse(channel.unit):
                 if not units.parse(unit)[1] == units.parse(channel.unit)[1] == "V":
-                    listed = ", ".join(repr(u) for u in sorted(spelled))
-                    raise InputError(f"The columns have the units {listed}; give each a voltage.")
+                    pair = f"{channel.unit or 'none'} and {unit or 'none'}"
+                    raise InputError(f"The columns' units differ ({pair}); give each a voltage.")
                 values = values * units.parse(unit)[0] / units.parse(channel.unit)[0]
             channel.traces.extend(
                 [Trace(values, **own)]
@@ -165,6 +184,10 @@ def _by_column(source: Source, table: Table, roles: list[str], options: Options)
                 else timed(time[rows], values, options.rate is not None, **own)
             )
     source.channels = list(channels.values())
+    if "frames" in channels:
+        source.channels = [
+            c if c.name == "frames" else replace(c, kind="other") for c in source.channels
+        ]
     source.cut |= stacked or "sweep" in keys
     source.stackable = not source.cut and len(channels) > 1
     return source

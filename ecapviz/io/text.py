@@ -8,6 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ class Table:
         return dict(zip(names, self.columns, strict=True))
 
 
-def decode(path: Path, encoding: str | None) -> str:
+def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, with plain line ends."""
     check_bytes(path.stat().st_size)
     data = path.read_bytes()
@@ -61,17 +62,21 @@ def decode(path: Path, encoding: str | None) -> str:
         # Digits are the same in every code page. Only the micro sign of a unit changes a result.
         pages = ("cp1252", "cp932", "gbk", "cp949", "cp1253", "cp850")
         found = (p for p in pages if re.search("[µμ][VsA]", data[:20_000].decode(p, "replace")))
-        text = data.decode(next(found, "cp1252"), "replace")
+        page = next(found, "cp1252")
+        text = data.decode(page, "replace")
+        if re.search("[^\0-\x7fµμ°]", text):
+            notes.append(f"The text is not UTF-8 and is read as {page}; encoding changes that.")
     text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 500 + 4:
         raise InputError("The file holds binary data, not text; check its suffix.")
-    return text
+    return text.replace("\0", "")
 
 
 def plain(cell: object) -> str:
     """A cell without what people and spreadsheets put in and around a number."""
     text = unicodedata.normalize("NFKC", str(cell)).lower()
     text = re.sub("[−‐-—]", "-", re.sub("[\u200b-\u200f\"'’]|^=", "", text)).strip()
+    text = re.sub(r"^\(([\d., ]+)\)$|^([\d., ]+)-$", r"-\1\2", text)  # as accountants write it
     return re.sub(r"(?<=\d) (?=\d{3}\b)|(?<=^-) ", "", text)
 
 
@@ -190,7 +195,7 @@ def _delimiter(lines: list[str]) -> str:
         rows = [cells(line.strip(" "), delimiter) for line in sample]
         filled = [cell for row in rows for cell in row if cell.strip()]
         splits = sum(len(row) > 1 for row in rows) > 0.7 * len(rows)
-        share = sum(map(is_number, filled)) / max(len(filled), 1)
+        share = sum(is_number(_quantity(cell)[0]) for cell in filled) / max(len(filled), 1)
         return splits and share > 0, delimiter in "\t;|", share
 
     best = max("\t;|, ", key=score)
@@ -204,17 +209,22 @@ def _header(rows: list[list[str]]) -> tuple[int, list[str]]:
     """The index of the first row of data, and the titles, with any row of units merged in."""
     filled = [(at, row) for at, row in enumerate(rows) if any(cell.strip() for cell in row)]
     bulk = [row for _, row in filled[len(filled) // 2 :][:30]]
-    counts = Counter(i for row in bulk for i, cell in enumerate(row[:50]) if is_number(cell))
+    counts = Counter(
+        i for row in bulk for i, cell in enumerate(row[:50]) if is_number(_quantity(cell)[0])
+    )
     numbers = [i for i, count in counts.items() if count > len(bulk) / 2]
 
     def is_data(row: list[str]) -> bool:
-        cells = [row[i] for i in numbers if i < len(row) and not _LOST.fullmatch(plain(row[i]))]
-        return bool(cells) and is_number(cells[0]) and 2 * sum(map(is_number, cells)) > len(cells)
+        found = [plain(row[i]) for i in numbers if i < len(row)]
+        found = [cell for cell in found if not _LOST.fullmatch(cell)]
+        # A header may hold numbers, levels or times, but does not begin with one.
+        led = bool(found) and bool(re.search(r"^[-+.,]?\d| -?\d+[.,]\d+$", found[0]))
+        return led and 2 * sum(is_number(_quantity(cell)[0]) for cell in found) > len(found)
 
     def begins(k: int) -> bool:
         # A number in a title row is soon followed by the header, a full row that is not data.
         later = (row for _, row in filled[k + 1 : k + 4] if not is_data(row))
-        full = (sum(bool(re.search(r"[^\W\d]", c)) for c in row) >= len(numbers) for row in later)
+        full = (sum(map(bool, row)) >= len(numbers) for row in later)
         return is_data(filled[k][1]) and (len(numbers) == 1 or not any(full))
 
     start = next(filter(begins, range(len(filled))), None)
@@ -228,10 +238,40 @@ def _header(rows: list[list[str]]) -> tuple[int, list[str]]:
     if len(above) > 1 and _is_units(titles):
         names = above[-2] + [""] * (len(titles) - len(above[-2]))
         spelled = [cell.strip("()[] -") for cell in titles] + [""] * len(names)
-        titles = [f"{n} ({u})" if u else n for n, u in zip(names, spelled, strict=False)]
+        titles = [
+            f"{name} ({unit})" if unit and not units.split(name)[1] else name
+            for name, unit in zip(names, spelled, strict=False)
+        ]
     width = max(len(titles), *map(len, bulk))
     titles = [title.lstrip("#% ") for title in titles]
     return filled[start][0], titles + [""] * (width - len(titles))
+
+
+def _quantity(cell: object) -> tuple[object, str]:
+    """A cell such as "0.5 mV" as its number and its unit; any other as it is."""
+    match = re.fullmatch(r"(.*\d)\s*([^\W\d]+)\s*", cell) if isinstance(cell, str) else None
+    known = match and (units.parse(match[2])[1] or units.fold(match[2]) == "cl")
+    return (match[1], match[2]) if match and known else (cell, "")
+
+
+def _with_units(title: str, column: Any, decimal: str | None) -> tuple[str, Array]:
+    """A column's title and values, with units that were typed into its cells moved to the title."""
+    if (
+        column.dtype.kind in "fiub"
+        or _is_text(title)
+        or not any(_quantity(cell)[1] for cell in column[:HEAD])
+    ):
+        return title, numeric(column, decimal)
+    bare, spelled = zip(*map(_quantity, column), strict=True)
+    name, unit = units.split(title)
+    unit = unit or next(filter(None, spelled))
+    (own, base), found = units.parse(unit), [units.parse(u or unit) for u in spelled]
+    scales = [factor / own if kind == base else np.nan for factor, kind in found]
+    return f"{name} ({unit})", numeric(type(column)(bare), decimal) * scales
+
+
+def _is_text(title: str) -> bool:
+    return units.fold(title) in ("label", "status")
 
 
 def _is_units(row: list[str]) -> bool:
@@ -242,20 +282,20 @@ def _is_units(row: list[str]) -> bool:
 def _table(titles: list[str], body: Any, decimal: str | None) -> Table:
     table = Table([], [])
     raw = [body.iloc[:, index] for index in range(len(titles))]
-    values = [numeric(column, decimal) for column in raw]
+    heads, values = zip(*map(partial(_with_units, decimal=decimal), titles, raw), strict=True)
     # Blank rows, remarks and repeated headers hold no number at all. In a single column, NaN is
     # a lost sample that must keep its place.
-    keep = np.isfinite(values).any(axis=0)
+    keep: Any = np.isfinite(values).any(axis=0)
     if np.isfinite(values).any(axis=1).sum() == 1:
         keep[: np.flatnonzero(keep)[-1]] = True
-    for title, column, numbers in zip(titles, raw, values, strict=True):
+    for title, column, numbers in zip(heads, raw, values, strict=True):
         column, numbers = column[keep], numbers[keep]
         odd = [
             str(cell)
             for cell in column[np.isnan(numbers)].dropna()
             if not _LOST.fullmatch(plain(cell))
         ]
-        if len(odd) > np.isfinite(numbers).sum() or units.fold(title) in ("label", "status"):
+        if len(odd) > np.isfinite(numbers).sum() or _is_text(title):
             numbers = np.array([as_text(cell) for cell in column.astype(object)], object)
         elif not title and not np.isfinite(numbers).any():
             continue
@@ -270,4 +310,4 @@ def as_text(cell: object) -> str:
     """A cell as a spreadsheet shows it."""
     if isinstance(cell, float):
         return "" if np.isnan(cell) else f"{cell:.15g}"
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else unicodedata.normalize("NFC", " ".join(str(cell).split()))

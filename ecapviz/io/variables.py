@@ -36,7 +36,9 @@ def interpret(variables: dict[str, Any], options: Options, kind: str) -> Source:
     signals = defaultdict(list)
     for path, value in leaves.items():
         if _is_events(path, value, leaves):
-            source.events[path.removesuffix(".times")] = value.astype(float).ravel()
+            stem = path.removesuffix(".times")
+            # Spike2 exports both edges of a logic level.
+            source.events[stem] = value.astype(float).ravel()[:: 1 + (f"{stem}.level" in leaves)]
         elif _is_signal(path, value):
             signals[_INDEX.sub("", path).removesuffix(".values")].append(path)
     vectors = {
@@ -51,8 +53,8 @@ def interpret(variables: dict[str, Any], options: Options, kind: str) -> Source:
     if not rivals:
         raise InputError("The file holds no array of at least 8 samples, other than times.")
     name = options.variable or (rivals[0] if len(rivals) == 1 else None)
-    framed = {n: tables.frame_of(units.split(n.rpartition(".")[2])[0]) for n in rivals}
-    framed = {n: frame for n, frame in framed.items() if frame}
+    titles = {n: units.split(n.rpartition(".")[2])[0] for n in rivals}
+    framed = {n: frame for n, title in titles.items() if (frame := tables.frame_of(title))}
     if name is None and len(framed) > 1 and len(set(framed.values())) == len(framed):
         parts = [
             (_channels(leaves, signals[n], n, options, source, True)[0], f)
@@ -268,7 +270,9 @@ def _channels(
                     ):
                         time_unit = guess
             key = name if stacked or len(rows) == 1 else str(index)
-            channels.setdefault(key, Channel(key, unit, [], time_unit)).traces.extend(traces)
+            channels.setdefault(
+                key, Channel(key, unit, [], time_unit, kind=tables.kind_of(key, ""))
+            ).traces.extend(traces)
     return list(channels.values())
 
 

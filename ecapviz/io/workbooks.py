@@ -29,7 +29,6 @@ _SETTINGS = {
     "delay": "delay {} µs",
     "nr of samples": "{} samples",
     "resolution": "resolution {}",
-    "artefact cancellation technique": "{}",
 }
 
 
@@ -53,17 +52,18 @@ def open_xlsx(path: Path, options: Options) -> Source:
                 raise ask(f"There is no sheet {options.variable!r}", "variable", book.sheetnames)
             sheets = {"": sheets[units.fold(options.variable)]}
         filled = {sheet.title: _rows(sheet) for sheet in sheets.values()}
-    filled = {
-        name: rows
-        for name, rows in filled.items()
-        if sum(any(map(text.is_number, row)) for row in rows[: text.HEAD]) >= 8
-    }
+    filled = {name: rows for name, rows in filled.items() if _holds_samples(rows)}
     if not filled:
-        raise InputError("No sheet holds a table of at least 8 rows of numbers.")
+        raise InputError("No sheet holds a table of at least 8 samples.")
     if len(filled) > 1:
         raise ask(f"{len(filled)} sheets hold numbers", "variable", filled)
-    table = text.from_rows(*filled.values(), options.decimal)
+    table = text.from_rows(filled.popitem()[1], options.decimal)
     return export.frames_in(table) or tables.interpret(table, options, "Excel table", None)
+
+
+def _holds_samples(rows: list[tuple[Any, ...]]) -> bool:
+    counts = [sum(map(text.is_number, row[:50])) for row in rows[: text.HEAD]]
+    return max([sum(map(bool, counts)), *counts]) >= 8
 
 
 def _rows(sheet: Any) -> list[tuple[Any, ...]]:
@@ -123,9 +123,11 @@ def _custom_sound(series_table: text.Table, buffer_table: text.Table) -> Source:
             clipped = np.char.find(status[index], "X") >= 0
             values = buffers["sample"][index]
             traces.append(Trace(values, step, time[0], time, clipped, frame, condition))
+    if strays := {number for number, _ in rows} - set(series["nrt nr"]):
+        source.notes.append(f"{len(strays)} sets of buffers belong to no measurement; left out.")
     if not traces:
         raise InputError(
-            f"The export holds no forward-masking buffers. {' '.join(source.notes[:1])}"
+            "The export holds no forward-masking buffers, the only ones that are read."
         )
     source.channels = [Channel("NRT", unit["sample"] or "µV", traces, unit["time"] or "µs")]
     return source
