@@ -39,7 +39,12 @@ def signal(source: Source, options: Options) -> Channel:
     left = [c for c in source.channels if c not in taken] or source.channels
     left = [c for c in left if c.kind == "signal"] or left
     stack = source.stackable and len({units.parse(c.unit) for c in left}) == 1
-    if stack and options.channel == "all" and not find(source, "all"):
+    # One level for each column leaves no doubt that the columns are sweeps.
+    counted = (
+        options.levels is not None and len(options.levels) == sum(len(c.traces) for c in left) > 1
+    )
+    implied = counted and all(o is None for o in (options.channel, options.trigger, options.times))
+    if stack and (implied or (options.channel == "all" and not find(source, "all"))):
         return replace(left[0], name="all", traces=[t for c in left for t in c.traces])
     if options.channel is not None:
         return named(source, options.channel, "channel")

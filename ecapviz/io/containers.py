@@ -3,18 +3,21 @@
 import math
 import struct
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ecapviz.errors import InputError
-from ecapviz.io.limits import check_bytes, check_samples, check_zip
+from ecapviz.io.limits import check_bytes, check_zip
 from ecapviz.io.options import Options
 from ecapviz.io.source import Source
 from ecapviz.io.variables import interpret
 
-_COMPRESSED = 15  # the MAT 5 type code of a variable packed with zlib
+# Codes of element types, then of array classes, from MathWorks' "MAT-File Format".
+_MATRIX, _COMPRESSED, _PLAIN = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_SPARSE, _OPAQUE, _CONTAINERS = 5, 17, {1, 2, 3, 16, 17}
 
 
 def open_mat(path: Path, options: Options) -> Source:
@@ -31,10 +34,7 @@ def open_mat(path: Path, options: Options) -> Source:
             if any(item.external or item.is_virtual for item in sets):
                 raise InputError("The file points to other files for its data; MATLAB's never do.")
     else:
-        check_bytes(_unpacked(path))
-        check_samples(
-            max((math.prod(shape) for shape, _ in matio.whosmat(path).values()), default=0)
-        )
+        _check_version_5(path)
     return interpret(matio.load_from_mat(path, add_table_attrs=True), options, "MATLAB")
 
 
@@ -58,16 +58,54 @@ def open_numpy(path: Path, options: Options) -> Source:
     return interpret(variables, options, "NumPy")
 
 
-def _unpacked(path: Path) -> int:
-    """The size that the variables of a MAT 5 file declare, which no library tells."""
+def _check_version_5(path: Path) -> None:
+    """Walk the tags of a MAT 5 file. Its reader, in C, trusts their types and sizes."""
     total = path.stat().st_size
-    with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end = file.tell() + size
-            if kind == _COMPRESSED:
-                inner = zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)
-                total += struct.unpack(f"{order}II", inner)[1]
-            file.seek(end)
-    return total
+    check_bytes(total)
+    data = memoryview(path.read_bytes())
+    order = {b"IM": "<", b"MI": ">"}.get(bytes(data[126:128]))
+    if order is None:
+        return  # version 4, which has no nesting or compression
+    variables = list(_elements(data[128:], order, padded=False))
+    for kind, body in variables:
+        if kind == _COMPRESSED:
+            total += struct.unpack(f"{order}II", zlib.decompressobj().decompress(body[:1024], 8))[1]
+    check_bytes(total)
+    for kind, body in variables:
+        if kind == _COMPRESSED:
+            body = memoryview(zlib.decompressobj().decompress(body, total))[8:]
+        _check_matrix(body, order)
+
+
+def _elements(
+    data: memoryview, order: str, padded: bool = True
+) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # A small element packs its size, type and data into one tag.
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
+            size = 0
+        else:
+            yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + (-size % 8 if padded else 0)
+
+
+def _check_matrix(body: memoryview, order: str) -> None:
+    parts = list(_elements(body, order))
+    if not parts:
+        return
+    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
+    category, is_complex = flags & 0xFF, bool(flags & 0x800)
+    count = (
+        1 if category == _OPAQUE else math.prod(np.frombuffer(parts[1][1], f"{order}i4").tolist())
+    )
+    if category != _SPARSE and count > max(len(body), 10_000):
+        raise InputError(f"An array claims {count:,} elements, more than the file holds.")
+    if category not in _CONTAINERS and count and len(parts) < 4 + is_complex:
+        raise ValueError("an array without its values")
+    for kind, part in parts:
+        if kind == _MATRIX and category in _CONTAINERS:
+            _check_matrix(part, order)
+        elif kind not in _PLAIN:
+            raise ValueError("an unknown type of element")

@@ -20,6 +20,7 @@ from ecapviz.io.options import Options
 from ecapviz.io.source import Channel, Lazy, Source, Trace, distinct
 from ecapviz.recording import Array, Span
 
+_STRINGS = 9  # the one ABF section whose size is that of all its entries together
 _EPISODIC = (2, 4, 5)  # ABF operation modes whose segments are sweeps
 
 
@@ -27,6 +28,14 @@ def open_abf(path: Path, options: Options) -> Source:
     """An Axon file of version 1 or 2. Each sweep's clock starts at zero."""
     from neo.rawio.axonrawio import AxonRawIO, parse_axon_soup
 
+    with path.open("rb") as file:
+        head = file.read(364)
+    # neo loops over as many entries as the section table of version 2 claims.
+    if head.startswith(b"ABF2") and any(
+        count * max(size, 1) > path.stat().st_size and index != _STRINGS
+        for index, (_, size, count) in enumerate(struct.iter_unpack("<IIq", head[76:]))
+    ):
+        raise InputError("The header claims more than the file holds; it is cut short or damaged.")
     info = parse_axon_soup(str(path))
     sweeps = info.get("lSynchArraySize") or info.get("lActualEpisodes", 0)
     if sweeps > path.stat().st_size / 16:

@@ -138,6 +138,11 @@ def timed(time: Array, values: Array, even: bool = False, **details: Any) -> lis
     usual = np.median(steps[steps > 0])
     usual = steps[(steps > 0) & (steps < 1.6 * usual)].mean()
     strides = np.where(steps < 1.6 * usual, 1, np.rint(steps / usual))
+    if (strides > 1).sum() > 2:  # Coarse rounding also makes long steps, but keeps to a line.
+        count = np.arange(len(time))
+        slope, first = np.polyfit(count, time, 1)
+        if np.abs(time - first - slope * count).max() < 0.55 * slope:
+            return [Trace(values, float(slope), float(time[0]), **details)]
     ends = (np.flatnonzero((steps < 0) | (strides > 16)) + 1).tolist()
     if ((strides > 1) | (steps < 0) | ((steps > 0) & (steps < 0.4 * usual))).mean() > 0.2:
         raise InputError("The times are not evenly spaced, so this is not a sampled recording.")

@@ -20,7 +20,8 @@ _ROLES = {
     "time": r"t|(\w+ )?(times?|timestamps?|timepoints?|zeit|temps|tiempo|tempo|tijd)( \D+)?",
     "sweep": SWEEP + _ID,
     "channel": "(channel|chan|ch|electrode|contact)" + _ID,
-    "level": r"(\w+ )?(levels?|currents?|intensity|intensities)|cl|stim(ulus|ulation)?( amp\w*)?",
+    "level": r"(\w+ )?(levels?|currents?|intensity|intensities)|cl"
+    r"|stim(ulus|ulation)?( (amp\w*|voltage|strength))?",
     "distance": r"(\w+ )?dist(ance)?",
     "frame": "(frame|polarity)" + _ID,
     "label": "label|condition|series|group",
@@ -38,7 +39,7 @@ _FRAMES = {name.replace("_", " "): name for name in FRAMES} | {
     "positive": "ac",
     "negative": "ca",
 }
-_LEVEL = re.compile(r"(?<![\d.,])(-?\d+(?:[.,]\d+)?)[ _]?([mun]?[av]|cl)\b|\bcl[ _]?(\d+)")
+_LEVEL = re.compile(r"(?<![\d.,])(-?\d+(?:[.,]\d+)?)[ _]?([mun]?[av]|cl)\b|\b(cl|level) ?(\d+)\b")
 
 
 def role(title: str) -> str:
@@ -81,7 +82,17 @@ def interpret(table: Table, options: Options, kind: str, axis: tuple[Array, str]
                 roles[i] = "frame"
     source = Source(kind, [], notes=list(table.notes))
     free = [i for i, r in enumerate(roles) if not r and table.columns[i].dtype != object]
+    untitled = len(free) == len(roles) and not any(table.titles)
+    if untitled and not axis and len(free) >= max(8, 4 * len(table.columns[0])):
+        source.notes.append(f"Time is taken to run along the rows, of {len(free)} samples.")
+        rows = list(np.column_stack(table.columns))
+        table, roles, free = Table([""] * len(rows), rows), [""] * len(rows), [*range(len(rows))]
     if "time" not in roles and len(free) >= 8:
+        stamped = [i for i in free if re.match(r"[-−]?\d", table.titles[i])]
+        if len(stamped) >= 8:
+            if others := [table.titles[i] for i in free if i not in stamped]:
+                source.notes.append(f"Sweeps are not told apart by {', '.join(others)}.")
+            free = stamped
         axis = (
             axis if axis and len(axis[0]) == len(free) else _axis([table.titles[i] for i in free])
         )
@@ -137,6 +148,16 @@ def _by_column(source: Source, table: Table, roles: list[str], options: Options)
     if size < 8:
         raise InputError(f"A recording needs at least 8 samples; this table has {size} rows.")
     stacked = time is not None and len(np.unique(time)) < 0.75 * size
+    if stacked and time is not None and "level" not in roles:
+        # "Amplitude" is the stimulus if it holds still while time runs.
+        running = np.diff(time) > 0
+        for i, column in enumerate(table.columns):
+            if (
+                column.dtype != object
+                and units.words(table.titles[i])[:1] in (["amp"], ["amplitude"])
+                and not np.diff(column)[running].any()
+            ):
+                roles[i] = "level"
     keys = _keys(table, roles, stacked)
     signals = [
         i
@@ -184,10 +205,11 @@ def _by_column(source: Source, table: Table, roles: list[str], options: Options)
                 else timed(time[rows], values, options.rate is not None, **own)
             )
     source.channels = list(channels.values())
-    if "frames" in channels:
-        source.channels = [
-            c if c.name == "frames" else replace(c, kind="other") for c in source.channels
-        ]
+    for at, channel in enumerate(source.channels):
+        # Beside frames, or a column that varies, a constant such as an ID is not the signal.
+        flat = all(np.ptp(trace.values) == 0 for trace in channel.traces)
+        if channel.name != "frames" and (flat or "frames" in channels):
+            source.channels[at] = replace(channel, kind="other")
     source.cut |= stacked or "sweep" in keys
     source.stackable = not source.cut and len(channels) > 1
     return source
@@ -264,9 +286,9 @@ def _level_in(title: str) -> tuple[str, tuple[float, str] | None]:
     """A title without the level that it spells ("ac 100 uA"), and that level."""
     folded = units.fold(title).replace("_", " ").replace("−", "-")
     if match := _LEVEL.search(folded):
-        value = float((match[1] or match[3]).replace(",", "."))
+        value = float((match[1] or match[4]).replace(",", "."))
         rest = re.sub(r"\(\s*\)|\[\s*\]", "", folded[: match.start()] + folded[match.end() :])
-        return rest.strip(), units.level_in_si(value, match[2] or "CL")
+        return rest.strip(), units.level_in_si(value, match[2] or match[3].removeprefix("level"))
     return title, None
 
 

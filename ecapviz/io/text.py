@@ -230,6 +230,15 @@ def _header(rows: list[list[str]]) -> tuple[int, list[str]]:
     start = next(filter(begins, range(len(filled))), None)
     if start is None:
         raise InputError("The file holds no table of numbers; check that it is a recording.")
+    # pandas numbers the columns of a bare array, in a header of its own.
+    counted = [cell.strip() for cell in filled[start][1] if cell.strip()]
+    if (
+        start == 0
+        and len(filled) > 1
+        and len(counted) > 2
+        and counted == [*map(str, range(len(counted)))]
+    ):
+        return filled[1][0], [""] * len(filled[0][1])
     above = [[cell.strip() for cell in row] for _, row in filled[:start]]
     above = [row for row in above if not all(re.fullmatch("[-=_:]*", cell) for cell in row)]
     # A remark between the header and the data has fewer cells than either.

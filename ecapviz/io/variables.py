@@ -49,7 +49,8 @@ def interpret(variables: dict[str, Any], options: Options, kind: str) -> Source:
         and leaves[paths[0]].ndim == 1
     }
     # A level for each sweep, or a stimulus waveform, is not a rival to the signal.
-    rivals = [name for name in signals if _role(name) not in ("level", "distance", "sweep")]
+    rivals = [name for name in signals if _role(name) not in ("level", "distance")]
+    rivals = [n for n in rivals if n not in vectors or _role(n) != "sweep"] or rivals
     if not rivals:
         raise InputError("The file holds no array of at least 8 samples, other than times.")
     name = options.variable or (rivals[0] if len(rivals) == 1 else None)

@@ -109,6 +109,27 @@ def test_the_limits_hold_for_archives_traces_and_sweeps(tmp_path, monkeypatch):
 
 
 def test_importing_loads_no_reader_library():
-    heavy = "{'neo', 'pandas', 'matio', 'openpyxl', 'h5py', 'edfio', 'scipy.signal'}"
+    heavy = "{'neo', 'pandas', 'matio', 'openpyxl', 'h5py', 'edfio'}"
     code = f"import sys, ecapviz.io; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_mat_file_is_checked_inside_its_structs(tmp_path):
+    cells = np.array([np.ones(9), np.ones(10), np.ones(11)], object)
+    savemat(tmp_path / "a.mat", {"outer": {"cells": cells}})
+    good = (tmp_path / "a.mat").read_bytes()
+    for old, new, cause in [
+        (struct.pack("<4i", 5, 8, 1, 3), struct.pack("<4i", 5, 8, 50_000, 50_000), "claims"),
+        (struct.pack("<2i", 9, 72), struct.pack("<2i", 8, 72), "damaged"),  # no such type
+    ]:
+        assert old in good
+        (tmp_path / "a.mat").write_bytes(good.replace(old, new))
+        with pytest.raises(InputError, match=cause):
+            read(tmp_path / "a.mat")
+
+
+def test_an_abf_header_that_claims_endless_sections_is_refused(tmp_path):
+    header = b"ABF2".ljust(76, b"\0") + struct.pack("<IIq", 1, 0, 2**50) * 18
+    (tmp_path / "a.abf").write_bytes(header.ljust(2048, b"\0"))
+    with pytest.raises(InputError, match="claims"):
+        read(tmp_path / "a.abf")

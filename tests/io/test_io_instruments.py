@@ -184,3 +184,12 @@ def test_a_list_of_stimulus_times_in_the_file_is_a_trigger(tmp_path):
     np.savez(tmp_path / "a.npz", v=SIGNAL, fs=RATE, units="uV", stim_times=np.array(ONSETS) / RATE)
     (recording,) = read(tmp_path / "a.npz", trigger="stim_times", span=SPAN)
     assert_allclose(recording.sweeps["signal"], [SHAPE * 1e-6] * 4)
+
+
+def test_an_array_called_sweeps_takes_the_levels_beside_it(tmp_path):
+    savemat(
+        tmp_path / "a.mat", {"sweeps": SWEEPS, "fs": RATE, "levels_mA": [2, 1, 2, 1], "unit": "mV"}
+    )
+    low, high = read(tmp_path / "a.mat")
+    assert (low.level, high.level) == (1e-3, 2e-3)
+    assert_allclose(low.sweeps["signal"], SWEEPS[1::2] / 1e3)

@@ -13,7 +13,7 @@ from ecapviz.io import preview, read
 
 def test_custom_sound_frames_give_the_vendors_trace(recordings):
     (path,) = (recordings / "cochlear-nrt").glob("*.xlsx")
-    vendor = pd.read_excel(path, "NRT Recordings").groupby("NRT Nr")["ECAP (µV)"]
+    vendor = pd.read_excel(path, "NRT Recordings", engine="openpyxl").groupby("NRT Nr")["ECAP (µV)"]
     series = read(path)
     assert [r.level for r in series] == list(range(150, 181, 3))
     for recording, (_, expected) in zip(series, vendor, strict=True):

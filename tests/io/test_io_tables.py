@@ -1,5 +1,6 @@
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from instrument_files import write_csv
 from numpy.testing import assert_allclose
@@ -222,3 +223,28 @@ def test_labchart_blocks_may_change_their_unit(tmp_path, mark, timed):
     assert recording.sweeps["signal"].shape == (6, 200)
     assert_allclose(recording.frames["signal"], np.arange(200) * 1e-6)
     assert recording.clipped["signal"].nonzero()[0].tolist() == [1]
+
+
+def test_coarsely_rounded_times_are_not_taken_for_gaps(tmp_path):
+    columns = {"t_ms": np.round(np.arange(120) / 80, 2), "ID": [7] * 120, "v_uV": np.tile(AC, 10)}
+    (recording,) = read(write_csv(tmp_path / "a.csv", columns))
+    assert recording.step == pytest.approx(12.5e-6, rel=1e-3)
+    assert_allclose(recording.frames["signal"], np.tile(AC, 10) * 1e-6)
+
+
+@pytest.mark.parametrize("title", ["amplitude", "stim_voltage", "Intensity", "stimLevel"])
+def test_a_level_column_without_a_unit_takes_level_unit(tmp_path, title):
+    columns = {title: np.repeat([20, 10], 12), "t_ms": np.tile(MS, 2), "v_uV": np.r_[AC, CA]}
+    low, high = read(write_csv(tmp_path / "a.csv", columns), level_unit="mA")
+    assert (low.level, high.level, low.level_unit) == (0.01, 0.02, "A")
+    assert_allclose(low.frames["signal"], CA * 1e-6)
+
+
+@pytest.mark.parametrize("header", [False, True])
+@pytest.mark.parametrize("across", [False, True])
+def test_a_bare_matrix_is_read_either_way_round(tmp_path, header, across):
+    sweeps = np.array([AC, CA, AC + CA])
+    table = pd.DataFrame(sweeps if across else sweeps.T)
+    table.to_csv(tmp_path / "a.csv", index=False, header=header)
+    (recording,) = read(tmp_path / "a.csv", channel="all", rate=1e4, unit="V")
+    assert_allclose(recording.sweeps["signal"], sweeps)
