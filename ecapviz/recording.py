@@ -147,8 +147,8 @@ class Result:
     - ``frames``: the frames that it used; ``sources`` are those that hold the response.
     - ``window``: where the response may lie; ``fit``: the spans on which the artifact was fitted.
     - ``usable``: samples that are past the spike, unclipped, and were cleaned.
-    - ``templates``: the recorded traces, one per row, whose weights the method was free to choose.
-      Detection discounts whatever they could have produced.
+    - ``observed``: the trace before any fitted weight touched it, and ``templates``: the recorded
+      artifacts, one per row. Detection looks at these, so no search can talk it into a response.
     - ``interval``: a 95 % interval for the N1-P2 amplitude, where the method gives one.
     - ``polarity``: −1 if the response starts with a trough, +1 if with a peak.
     """
@@ -164,6 +164,7 @@ class Result:
     window: Span
     fit: tuple[Span, ...]
     usable: Mask = field(repr=False)
+    observed: Array = field(repr=False)
     templates: Array = field(repr=False)
     interval: Span | None = None
     polarity: int = -1

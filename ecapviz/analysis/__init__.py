@@ -1,0 +1,1 @@
+"""What a trace holds: peaks, quality, detection, growth and conduction velocity."""

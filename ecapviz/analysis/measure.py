@@ -1,0 +1,80 @@
+"""From a cleaned trace to figures and a verdict."""
+
+import math
+
+import numpy as np
+
+from ecapviz.analysis.decompose import decompose
+from ecapviz.analysis.peaks import Peaks, find_peaks
+from ecapviz.analysis.quality import Scorer
+from ecapviz.analysis.windows import span
+from ecapviz.recording import Measurement, Result, Span, within
+
+# Bayes factors for a response against artifact and noise alone.
+_SURE, _POSSIBLE = math.log(300), math.log(10)
+
+
+def peaks(result: Result, n1_window: Span | None = None, p2_window: Span | None = None) -> Peaks:
+    """N1 and P2 alone: the cheap part of `measure`."""
+    return find_peaks(
+        result.time,
+        result.ecap,
+        result.usable,
+        result.window,
+        result.polarity,
+        None if n1_window is None else span("N1 window", n1_window),
+        None if p2_window is None else span("P2 window", p2_window),
+    )
+
+
+def quality(result: Result) -> float:
+    """Our Q, from 0 to 10."""
+    scorer = Scorer(result.time, result.ecap[None], result.usable, result.window, result.polarity)
+    return float(scorer(np.ones((1, 1)))[0])
+
+
+def measure(
+    result: Result, *, n1_window: Span | None = None, p2_window: Span | None = None
+) -> Measurement:
+    """Measure a cleaned trace. Each peak is sought in its own window, or else in the result's.
+
+    A response is detected when no mix of the recorded artifacts, smooth decays and noise explains
+    the data. That test does not depend on the weights that the method chose.
+    """
+    found, time, window = peaks(result, n1_window, p2_window), result.time, result.window
+    fit = decompose(time, result.observed, result.usable, window, result.templates, result.polarity)
+    inside = within(time, window)
+    verdict, warnings = "none", []
+    if fit.evidence > _SURE:
+        verdict = "response"
+        if found.amplitude < 0.2 * fit.height - 3 * fit.spread:
+            verdict = "cannot tell"
+            warnings.append("The data seem to hold a response that this method has removed.")
+        elif abs(found.amplitude - fit.height) > 0.2 * fit.height + 3 * (fit.spread + found.noise):
+            warnings.append(
+                "Residual artifact seems to distort the amplitude: a joint fit gives "
+                f"{fit.height * 1e6:.4g} µV."
+            )
+    elif fit.evidence > _POSSIBLE:
+        verdict = "cannot tell"
+        warnings.append(
+            "Cannot tell: there may be a response, but artifact or noise could mimic it."
+        )
+    elif result.usable[inside].mean() < 0.8:
+        verdict = "cannot tell"
+        warnings.append("Cannot tell: a response could hide in the clipped or blanked samples.")
+    elif found.amplitude > 10 * found.noise:
+        warnings.append("These peaks are no response: residual artifact explains them.")
+    return Measurement(
+        amplitude=found.amplitude,
+        n1_latency=found.n1_latency,
+        p2_latency=found.p2_latency,
+        quality=quality(result),
+        detected=verdict == "response",
+        verdict=verdict,
+        n1=found.n1,
+        p2=found.p2,
+        noise=found.noise,
+        interval=result.interval,
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,1 @@
+"""Artifact cancellation: one small function per method, in one table."""

@@ -1,0 +1,65 @@
+"""What a canceller is given, and what it hands back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecapviz.errors import InputError
+from ecapviz.recording import Array, Mask, Span, within
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A recording without its truth.
+
+    ``data`` is the trace to clean; ``templates`` are all the recorded artifacts, by name. ``usable``
+    marks the samples that are past the spike and unclipped in the frames that the method uses.
+    """
+
+    time: Array
+    frames: Mapping[str, Array]
+    data: Array
+    templates: Mapping[str, Array]
+    usable: Mask
+    window: Span
+    fit: tuple[Span, ...]
+    polarity: int
+    interval: float | None
+
+    @property
+    def template_rows(self) -> Array:
+        return np.array(list(self.templates.values())).reshape(-1, len(self.time))
+
+    def fitted(self, unknowns: int, allowed: Mask | bool = True) -> Mask:
+        """The usable samples in the fit spans; there must be more of them than ``unknowns``."""
+        mask = self.usable & allowed & np.any([within(self.time, s) for s in self.fit], axis=0)
+        if mask.sum() <= unknowns:
+            raise InputError(
+                f"Only {mask.sum()} samples lie outside the spike and the response, too few to fit "
+                f"{unknowns} values; narrow the window, widen the fit spans or record for longer."
+            )
+        return mask
+
+    def extended(self, model: Array, start: float) -> Array:
+        """A model that holds from ``start``: the spike is all artifact, and the baseline level."""
+        artifact = np.where(self.time >= start, model, self.data)
+        before = self.time < min(start, 0)
+        if before.any():
+            artifact[before] = np.median(self.data[before])
+        return artifact
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The artifact in `Job.data`. The other fields are those of `Result`.
+
+    ``fixed`` says that nothing was fitted, so that detection may look at the cleaned trace itself.
+    """
+
+    artifact: Array
+    weights: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    usable: Mask | bool = True
+    fixed: bool = False
+    interval: Span | None = None

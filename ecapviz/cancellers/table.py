@@ -1,0 +1,87 @@
+"""Every method. A new row appears in the pages, the command line and the comparison."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from inspect import signature
+
+from ecapviz.cancellers import alvarez, curves, mcgill, others
+from ecapviz.cancellers.job import Estimate
+from ecapviz.errors import unknown
+
+
+@dataclass(frozen=True)
+class Method:
+    """``run(job, **options)`` needs ``frames``, and also uses those of ``extras`` that exist.
+
+    ``defaults`` are options that the name implies. ``fits`` says that it uses the fit spans.
+    """
+
+    run: Callable[..., Estimate]
+    title: str
+    frames: tuple[str, ...] = ("signal",)
+    extras: tuple[str, ...] = ()
+    defaults: Mapping[str, float] = field(default_factory=dict)
+    fits: bool = False
+
+    @property
+    def options(self) -> list[str]:
+        return list(signature(self.run).parameters)[1:]
+
+    def missing(self, frames: Collection[str]) -> list[str]:
+        """The frames that it lacks. Either polarity can stand in for ``signal``."""
+        present = {*frames, "signal"} if {"ac", "ca"} & {*frames} else frames
+        return [name for name in self.frames if name not in present]
+
+
+def _alternating(title: str, **fixed: float) -> Method:
+    frames = ("ac", "ca") if fixed.get("beta") == 0 else ("ac", "ca", "blank")
+    return Method(alvarez.alternate, title, frames, defaults=fixed)
+
+
+METHODS = {
+    "none": Method(others.none, "No cancelling"),
+    "interpolate": Method(others.interpolate, "Blank and interpolate"),
+    "alt": _alternating("Mean of the two polarities", alpha=0.5, beta=0.0),
+    "alt+b": _alternating("Mean, less the blank", alpha=0.5, beta=-1.0),
+    "alt+gb": _alternating("Mean, with β free", alpha=0.5),
+    "galt": _alternating("α free", beta=0.0),
+    "galt+b": _alternating("α free, less the blank", beta=-1.0),
+    "galt+gb": _alternating("α and β free"),
+    "subthreshold": Method(
+        mcgill.subthreshold, "Scaled weak pulse", ("signal", "subthreshold"), fits=True
+    ),
+    "off-nerve": Method(
+        mcgill.off_nerve, "Filtered second channel", ("signal", "off_nerve"), fits=True
+    ),
+    "double-stimulus": Method(mcgill.double_stimulus, "Refractory pulse", ("signal", "double")),
+    "kovacs": Method(curves.kovacs, "Kovacs's curve", fits=True),
+    "exponential": Method(curves.exponential, "Fitted exponentials", fits=True),
+    "forward-masking": Method(
+        others.forward_masking, "Masker and probe", ("signal", "masker_probe", "masker", "blank")
+    ),
+    "joint": Method(
+        others.joint,
+        "Artifact and response fitted together",
+        extras=("ac", "ca", "blank", "subthreshold", "off_nerve"),
+    ),
+}
+
+# What the frames were recorded for comes first.
+_PREFERRED = ("forward-masking", "galt+gb", "galt", "subthreshold", "off-nerve", "double-stimulus")
+
+
+def lookup(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown("method", name, METHODS)
+    return METHODS[name]
+
+
+def applicable(frames: Collection[str]) -> list[str]:
+    """The methods that ``frames`` allow."""
+    return [name for name, method in METHODS.items() if not method.missing(frames)]
+
+
+def choose(frames: Collection[str]) -> str:
+    """The method that ``frames`` were evidently recorded for."""
+    allowed = applicable(frames)
+    return next((name for name in _PREFERRED if name in allowed), "exponential")

@@ -1,0 +1,1 @@
+"""From the stimulator to the averaged frames."""

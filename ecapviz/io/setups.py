@@ -1,0 +1,57 @@
+"""Setup files: JSON that holds every value, so that no later change to a preset alters it."""
+
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ecapviz.errors import InputError
+from ecapviz.io.export import write_atomic
+from ecapviz.models.presets import preset
+from ecapviz.models.setup import Setup
+
+_FORMAT, _VERSION = "ecapviz-setup", 1
+_LARGEST = 1_000_000  # bytes
+
+
+def dumps(setup: Setup, view: Mapping[str, Any] | None = None) -> str:
+    """``view`` holds a page's own choices: the method, its weights and the seed."""
+    head = {"format": _FORMAT, "version": _VERSION, "preset": setup.preset}
+    body = {"view": dict(view or {}), "values": setup.values()}
+    return json.dumps(head | body, indent=1) + "\n"
+
+
+def loads(data: bytes | str) -> tuple[Setup, dict[str, Any]]:
+    """The set-up and the view. Values that are left out come from the preset."""
+    if len(data) > _LARGEST:
+        raise InputError("This is too large to be a setup file; choose one that ecapviz saved.")
+    try:
+        file = json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is no setup file, as it is not JSON: {error}.") from None
+    if not isinstance(file, dict) or file.get("format") != _FORMAT:
+        raise InputError(f'This is no setup file: it lacks "format": "{_FORMAT}".')
+    if file.get("version") != _VERSION:
+        raise InputError(
+            f"This setup file has format version {file.get('version')!r}, and this ecapviz reads "
+            f"version {_VERSION}; upgrade ecapviz."
+        )
+    values, view = file.get("values", {}), file.get("view", {})
+    if not (isinstance(values, dict) and isinstance(view, dict)):
+        raise InputError('In a setup file, "values" and "view" must map keys to values.')
+    return preset(file.get("preset", "nerve"), values), view
+
+
+def save_setup(setup: Setup, path: str | PathLike[str]) -> None:
+    """Write ``setup`` to a JSON file."""
+    write_atomic(Path(path), dumps(setup))
+
+
+def load_setup(path: str | PathLike[str]) -> Setup:
+    """Read a file from `save_setup` or from the Bench."""
+    try:
+        with open(path, "rb") as file:
+            return loads(file.read(_LARGEST + 1))[0]
+    except OSError as error:
+        raise InputError(f"Cannot open the setup file {str(path)!r}: {error.strerror}.") from None

@@ -1,0 +1,325 @@
+"""Named set-ups. Each keeps apart what a paper gives, what was tuned to it, and what is assumed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ecapviz.errors import unknown
+from ecapviz.models.setup import PARAMETERS, Setup
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Preset:
+    """``levels`` and ``grounds`` are the useful (low, high, step) of those two, in A and m.
+
+    A key in none of the three groups keeps its default, and counts as assumed.
+    """
+
+    title: str
+    method: str
+    levels: tuple[float, float, float]
+    grounds: tuple[float, float, float]
+    published: Values = field(default_factory=dict)
+    calibrated: Values = field(default_factory=dict)
+    assumed: Values = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        defaults = {key: parameter.default for key, parameter in PARAMETERS.items()}
+        return {**defaults, **self.assumed, **self.calibrated, **self.published}
+
+    def origin(self, key: str) -> str:
+        """ "published", "calibrated" (to a published result) or "assumed"."""
+        if key in self.published:
+            return "published"
+        return "calibrated" if key in self.calibrated else "assumed"
+
+
+def _defaults(keys: str) -> dict[str, Any]:
+    return {key: PARAMETERS[key].default for key in keys.split()}
+
+
+_PANSKUS = _defaults(
+    """stimulus.level stimulus.phase_width stimulus.shape stimulus.polarity stimulator.mode
+    stimulator.isolation stimulator.cathode_capacitance electrodes.access electrodes.resistance
+    electrodes.capacitance electrodes.diameter ground.impedance_scale ground.diameter tissue.model
+    tissue.time_constant amplifier.inputs amplifier.mismatch amplifier.input_resistance
+    amplifier.input_capacitance amplifier.rails amplifier.mains acquisition.rate
+    acquisition.resolution acquisition.sweeps"""
+)
+
+
+def _bath(title: str, active: float, ground: float, inputs: str = "differential") -> Preset:
+    """Contacts 1 cm apart on a ladder of 50 kΩ/m: the published 500 Ω between neighbours."""
+    return Preset(
+        f"Panskus {title}",
+        "none",
+        (0, 5e-3, 0.05e-3),
+        (0.012, 0.06, 0.001),
+        published={**_PANSKUS, "amplifier.inputs": inputs},
+        calibrated={
+            "tissue.resistance": 5e4,
+            "layout.active_x": active,
+            "layout.indifferent_x": active + 0.01,
+            "ground.position": ground,
+        },
+    )
+
+
+_NERVE = Preset(
+    "Short nerve",
+    "galt+gb",
+    (0, 2e-3, 0.02e-3),
+    (0.008, 0.042, 0.0005),
+    assumed={
+        "electrodes.capacitance": 10e-9,
+        "stimulus.level": 0.8e-3,
+        "stimulus.phase_width": 100e-6,
+        "stimulator.imbalance": 0.1,
+        "stimulator.anode_capacitance": 30e-12,
+        "stimulator.cathode_capacitance": 200e-12,
+        "electrodes.diameter": 1e-3,
+        "electrodes.resistance": 10e3,
+        "electrodes.nonlinearity": 50e-6,
+        "electrodes.rectification": 0.5,
+        "layout.cathode_x": 0.005,
+        "layout.active_x": 0.022,
+        "layout.indifferent_x": 0.036,
+        "ground.position": 0.034,
+        "ground.offset": 0.003,
+        "ground.diameter": 2e-3,
+        "ground.impedance_scale": 6,
+        "tissue.model": "both",
+        "tissue.resistance": 5e4,
+        "tissue.time_constant": 150e-6,
+        "tissue.resistivity": 10,
+        "amplifier.mismatch": 0.8,
+        "amplifier.low_pass": 20e3,
+        "amplifier.rails": 4e-3,
+        "amplifier.blanking": 200e-6,
+        "amplifier.blanking_transient": 400e-6,
+        "amplifier.blanking_growth": 0.025,
+        "amplifier.blanking_decay": 1200e-6,
+        "amplifier.noise": 10e-6,
+        "amplifier.hum": 1e-9,
+        "acquisition.rate": 40e3,
+        "acquisition.before": 0.3e-3,
+        "acquisition.duration": 3.5e-3,
+        "acquisition.sweeps": 32,
+        "nerve.amplitude": 300e-6,
+        "nerve.threshold": 0.3e-3,
+        "nerve.saturation": 4,
+        "nerve.reference_width": 100e-6,
+        "nerve.anodic_threshold": 1.1,
+        "nerve.anodic_delay": 15e-6,
+        "protocol.frames": "alternating",
+        "protocol.window_start": 0.45e-3,
+        "protocol.window_stop": 2e-3,
+        "protocol.subthreshold_level": 0.25e-3,
+    },
+)
+
+_COCHLEAR = Preset(
+    "Cochlear implant (Alvarez)",
+    "galt+gb",
+    (0, 1.2e-3, 0.01e-3),
+    (0.001, 0.018, 0.0005),
+    published={
+        "stimulus.shape": "biphasic",
+        "stimulus.phase_width": 40e-6,
+        "amplifier.blanking": 125e-6,
+        "acquisition.sweeps": 50,
+        "protocol.frames": "alternating",
+    },
+    calibrated={"nerve.delay": 40e-6, "nerve.width": 280e-6},
+    assumed={
+        "stimulus.level": 0.7e-3,
+        "stimulus.gap": 2e-6,
+        "stimulator.imbalance": -0.012,
+        "stimulator.anode_capacitance": 5e-12,
+        "stimulator.cathode_capacitance": 50e-12,
+        "electrodes.access": 1e3,
+        "electrodes.resistance": 40e3,
+        "electrodes.capacitance": 5e-9,
+        "electrodes.diameter": 0.5e-3,
+        "electrodes.anode_scale": 0.1,
+        "electrodes.nonlinearity": 1e-6,
+        "electrodes.rectification": 0.6,
+        "layout.anode_x": 0.02,
+        "layout.cathode_x": 0.0,
+        "layout.active_x": 0.0024,
+        "layout.indifferent_x": 0.009,
+        "ground.position": 0.012,
+        "ground.offset": 0.003,
+        "ground.diameter": 2e-3,
+        "ground.impedance_scale": 2,
+        "tissue.model": "both",
+        "tissue.resistance": 2e5,
+        "tissue.time_constant": 800e-6,
+        "tissue.resistivity": 3,
+        "amplifier.mismatch": 0.6,
+        "amplifier.low_pass": 40e3,
+        "amplifier.rails": 10e-3,
+        "amplifier.blanking_transient": -900e-6,
+        "amplifier.blanking_growth": 0.03,
+        "amplifier.blanking_decay": 700e-6,
+        "amplifier.noise": 35e-6,
+        "acquisition.rate": 80e3,
+        "acquisition.before": 0.1e-3,
+        "acquisition.duration": 1.7e-3,
+        "acquisition.resolution": 2e-6,
+        "nerve.amplitude": 700e-6,
+        "nerve.threshold": 0.3e-3,
+        "nerve.saturation": 3.5,
+        "nerve.reference_width": 40e-6,
+        "nerve.fastest": 35,
+        "nerve.slowest": 12,
+        "nerve.anodic_threshold": 0.92,
+        "nerve.anodic_delay": -15e-6,
+        "nerve.refractory": 450e-6,
+        "protocol.window_start": 150e-6,
+        "protocol.window_stop": 1000e-6,
+        "protocol.subthreshold_level": 0.22e-3,
+    },
+)
+
+_MEDIAN_NERVE = Preset(
+    "Median nerve (McGill)",
+    "subthreshold",
+    (0, 60e-3, 0.5e-3),
+    (0.05, 0.22, 0.0025),
+    published={
+        "stimulus.phase_width": 200e-6,
+        "stimulator.anode_capacitance": 150e-12,
+        "stimulator.cathode_capacitance": 150e-12,
+        "electrodes.resistance": 1e4,
+        "electrodes.capacitance": 30e-9,
+        "electrodes.diameter": 0.01,
+        "electrodes.lead_coupling": 0.5e-12,
+        "ground.diameter": 0.032,
+        "ground.impedance_scale": 0.1,
+        "tissue.model": "volume",
+        "amplifier.input_resistance": 1e7,
+        "amplifier.rejection": 1e5,
+        "amplifier.mains": 60,
+        "acquisition.rate": 25e3,
+        "acquisition.before": 1e-3,
+        "nerve.fastest": 70,
+        "nerve.slowest": 25,
+        "nerve.refractory": 600e-6,
+        "protocol.frames": "auxiliary",
+        "protocol.interval": 400e-6,
+    },
+    calibrated={
+        "tissue.resistivity": 5,
+        "layout.cathode_x": 0.025,
+        "layout.active_x": 0.15,
+        "nerve.amplitude": 42.5e-6,
+    },
+    assumed={
+        "stimulus.level": 25e-3,
+        "stimulator.output_resistance": 1e6,
+        "electrodes.skin": 4,
+        "electrodes.nonlinearity": 20e-6,
+        "electrodes.anode_scale": 2,
+        "electrodes.imbalance": 0.5,
+        "layout.indifferent_x": 0.15,
+        "layout.indifferent_y": 0.03,
+        "ground.position": 0.085,
+        "ground.offset": -0.025,
+        "amplifier.mismatch": 0.0,
+        "amplifier.high_pass": 2,
+        "amplifier.low_pass": 10e3,
+        "amplifier.rails": 50e-3,
+        "amplifier.noise": 2e-6,
+        "amplifier.hum": 50e-9,
+        "acquisition.duration": 9e-3,
+        "acquisition.sweeps": 64,
+        "nerve.threshold": 8e-3,
+        "nerve.reference_width": 200e-6,
+        "nerve.width": 700e-6,
+        "nerve.anodic_threshold": 1.3,
+        "nerve.anodic_delay": 100e-6,
+        "protocol.window_start": 1.9e-3,
+        "protocol.window_stop": 5.5e-3,
+        "protocol.subthreshold_level": 7e-3,
+        "protocol.off_nerve_offset": 0.045,
+        "protocol.off_nerve_imbalance": 0.7,
+    },
+)
+
+_EARTHWORM = Preset(
+    "Earthworm (Panskus)",
+    "none",
+    (0, 5e-3, 0.05e-3),
+    (0.012, 0.11, 0.001),
+    published={
+        **_PANSKUS,
+        "stimulus.phase_width": 500e-6,
+        "layout.active_x": 0.08,
+        "nerve.fibres": "giant",
+    },
+    calibrated={"nerve.amplitude": 60e-6, "nerve.fastest": 10, "nerve.slowest": 6.8},
+    assumed={
+        "layout.indifferent_x": 0.09,
+        "ground.position": 0.045,
+        "amplifier.hum": 2e-9,
+        "acquisition.before": 5e-3,
+        "acquisition.duration": 20e-3,
+        "nerve.threshold": 0.8e-3,
+        "nerve.reference_width": 500e-6,
+        "nerve.width": 800e-6,
+        "nerve.refractory": 1.5e-3,
+        "protocol.window_start": 6e-3,
+        "protocol.window_stop": 14e-3,
+        "protocol.subthreshold_level": 0.7e-3,
+        "protocol.interval": 1e-3,
+    },
+)
+
+PRESETS = {
+    "nerve": _NERVE,
+    "cochlear": _COCHLEAR,
+    "median-nerve": _MEDIAN_NERVE,
+    "earthworm": _EARTHWORM,
+    "bath-a": _bath("A: single-ended", 0.02, 0.03, "single-ended"),
+    "bath-b": _bath("B: ground beyond", 0.02, 0.04),
+    "bath-c": _bath("C: ground between", 0.03, 0.02),
+}
+
+
+def preset(name: str = "nerve", overrides: Values | None = None) -> Setup:
+    """A fresh `Setup`, with ``overrides`` by key, in SI units.
+
+    >>> preset("bath-c", {"amplifier.mismatch": 0.5})["amplifier.mismatch"]
+    0.5
+    """
+    if not isinstance(name, str) or name not in PRESETS:
+        raise unknown("preset", name, PRESETS)
+    setup = Setup(name, {**PRESETS[name].values, **(overrides or {})})
+    setup.check()
+    return setup
+
+
+def changes(setup: Setup) -> dict[str, Any]:
+    """The values in which ``setup`` differs from its preset."""
+    base = PRESETS[setup.preset].values
+    return {key: value for key, value in setup.values().items() if value != base[key]}
+
+
+def topology(setup: Setup, letter: str) -> dict[str, Any]:
+    """The changes that give Panskus's A (single-ended), B (ground beyond) or C (ground between)."""
+    if setup.preset.startswith("bath-"):
+        published = PRESETS[f"bath-{letter.lower()}"].values
+        keys = "amplifier.inputs", "ground.position", "layout.active_x", "layout.indifferent_x"
+        return {key: published[key] for key in keys}
+    at = setup.layout
+    low, high, step = PRESETS[setup.preset].grounds
+    last = max(at.active_x, at.indifferent_x)
+    position = {"A": last, "B": (last + high) / 2, "C": (at.cathode_x + at.active_x) / 2}[letter]
+    return {
+        "amplifier.inputs": "single-ended" if letter == "A" else "differential",
+        "ground.position": round(low + round((position - low) / step) * step, 9),
+    }

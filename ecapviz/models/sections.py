@@ -1,0 +1,125 @@
+"""Every parameter of a set-up. The defaults are the circuit of Panskus 2023, topology C."""
+
+from ecapviz.models.parameters import Choice, Count, Quantity, Section
+
+
+def _place(default: float, doc: str) -> Quantity:
+    return Quantity(default, (-1, 1), "m", doc, "m")
+
+
+class Stimulus(Section):
+    level = Quantity(3e-3, (0, 0.1), "A", "Current of each phase", "m")
+    phase_width = Quantity(300e-6, (5e-6, 2e-3), "s", "Duration of each phase", "µ")
+    shape = Choice(["monophasic", "biphasic"], "One phase, or two of opposite sign")
+    polarity = Choice(["cathodic", "anodic"], "Sign of the first phase at the cathode")
+    gap = Quantity(0, (0, 1e-3), "s", "Pause between the phases of a biphasic pulse", "µ")
+
+
+class Stimulator(Section):
+    mode = Choice(["current", "voltage"], "Constant-current or constant-voltage output")
+    output_resistance = Quantity(1e13, (1e4, 1e13), "Ω", "Across a constant-current output", "M")
+    source_resistance = Quantity(500, (10, 1e4), "Ω", "In series with a constant-voltage output")
+    dial = Quantity(3e3, (10, 1e5), "V/A", "Constant-voltage output per unit of level", "k")
+    imbalance = Quantity(0, (-0.2, 0.2), "", "Share by which anodic phases fall short")
+    isolation = Quantity(1e13, (1e6, 1e14), "Ω", "Leak from the cathode output to ground", "M")
+    anode_capacitance = Quantity(0, (0, 1e-9), "F", "Stray, from the anode output to ground", "p")
+    cathode_capacitance = Quantity(33e-12, (0, 1e-9), "F", "Stray, cathode output to ground", "p")
+
+
+class Electrodes(Section):
+    access = Quantity(50, (1, 1e4), "Ω", "Series resistance of each electrode")
+    resistance = Quantity(1e4, (100, 1e7), "Ω", "Parallel resistance of the interface", "k")
+    capacitance = Quantity(30e-9, (1e-9, 1e-4), "F", "Parallel capacitance of the interface", "n")
+    diameter = Quantity(0.33e-3, (1e-5, 0.03), "m", "Diameter at size 1", "m")
+    size = Quantity(1, (0.2, 3), "", "Scales the diameter, and the impedance by area; not ground's")
+    skin = Quantity(1, (0.3, 10), "", "Scales the parallel resistance: 1 abraded, 10 unprepared")
+    needles = Choice(["none", "stimulating", "all"], "Which electrodes pierce the skin")
+    nonlinearity = Quantity(0, (0, 1e-3), "A/V²", "b in I = aV + bV|V|, when stimulating", "µ")
+    rectification = Quantity(0, (-0.9, 0.9), "", "b is (1 ± this) b for the two signs of V")
+    anode_scale = Quantity(1, (0.01, 10), "", "Impedance of the anode over that of the cathode")
+    imbalance = Quantity(0, (-0.9, 3), "", "Share by which the impedance of R+ exceeds that of R−")
+    lead_coupling = Quantity(0, (0, 2e-11), "F", "From each stimulating to each input lead", "p")
+
+
+class Layout(Section):
+    anode_x = _place(0, "Anode, along the nerve")
+    anode_y = _place(0, "Anode, across the nerve")
+    cathode_x = _place(0.01, "Cathode, along the nerve")
+    cathode_y = _place(0, "Cathode, across the nerve")
+    active_x = _place(0.03, "Active recording electrode R+, along the nerve")
+    active_y = _place(0, "Active recording electrode R+, across the nerve")
+    indifferent_x = _place(0.04, "Indifferent recording electrode R−, along the nerve")
+    indifferent_y = _place(0, "Indifferent recording electrode R−, across the nerve")
+
+
+class Ground(Section):
+    position = _place(0.02, "Ground electrode, along the nerve")
+    offset = _place(0, "Ground electrode, across the nerve")
+    impedance_scale = Quantity(1, (0.005, 100), "", "Its impedance over that of the others")
+    diameter = Quantity(0.33e-3, (1e-5, 0.1), "m", "Its footprint on the tissue", "m")
+
+
+class Tissue(Section):
+    model = Choice(["ladder", "volume", "both"], "RC ladder, volume conductor, or one in the other")
+    resistance = Quantity(5e4, (100, 1e7), "Ω/m", "Of the ladder, per length", "k")
+    time_constant = Quantity(150e-6, (0, 5e-3), "s", "RC of each ladder section", "µ")
+    resistivity = Quantity(3, (0.1, 1e3), "Ω·m", "Of the volume conductor")
+
+
+class Amplifier(Section):
+    inputs = Choice(["differential", "single-ended"], "Single-ended: the ground is also R−")
+    mismatch = Quantity(1, (0, 1), "", "Inverting input, from matched (0) to Intan's values (1)")
+    input_resistance = Quantity(13e6, (1e5, 1e10), "Ω", "Of the non-inverting input", "M")
+    input_capacitance = Quantity(12e-12, (1e-12, 1e-9), "F", "Of the non-inverting input", "p")
+    rejection = Quantity(1e5, (10, 1e12), "", "Common-mode rejection ratio")
+    high_pass = Quantity(1, (0, 1e3), "Hz", "Cut-off of the single-pole high-pass; 0 is off")
+    low_pass = Quantity(7.5e3, (500, 1e6), "Hz", "Cut-off of the single-pole low-pass", "k")
+    rails = Quantity(6.39e-3, (1e-5, 100), "V", "Largest input that is not clipped", "m")
+    overload = Quantity(0.2, (0, 1), "", "Offset after a long overload, as a share of the rails")
+    recovery = Quantity(500e-6, (1e-6, 0.02), "s", "Time constant of that offset", "µ")
+    recovery_asymmetry = Quantity(0.3, (-0.9, 0.9), "", "It is (1 ± this) times at the two rails")
+    blanking = Quantity(0, (0, 5e-3), "s", "Input shorted from each onset; 0 is off", "µ")
+    blanking_transient = Quantity(0, (-0.05, 0.05), "V", "Step injected at release", "µ")
+    blanking_growth = Quantity(0, (0, 1), "", "Added to that step, per volt across the switch")
+    blanking_decay = Quantity(300e-6, (5e-6, 0.01), "s", "Time constant of that step", "µ")
+    noise = Quantity(5e-6, (0, 1e-2), "V", "RMS noise of one sweep", "µ")
+    hum = Quantity(0, (0, 1e-5), "A", "Mains current that couples into the tissue", "n")
+    mains = Quantity(50, (10, 400), "Hz", "Mains frequency")
+
+
+class Acquisition(Section):
+    rate = Quantity(20e3, (2e3, 2e6), "Hz", "Sampling rate", "k")
+    before = Quantity(1e-3, (0, 0.02), "s", "Recorded before the stimulus", "m")
+    duration = Quantity(5e-3, (5e-4, 0.1), "s", "Recorded after the stimulus onset", "m")
+    resolution = Quantity(0.195e-6, (0, 1e-3), "V", "One step of the converter; 0 is exact", "µ")
+    sweeps = Count(15, (1, 2048), "", "Sweeps averaged into each frame")
+
+
+class Nerve(Section):
+    fibres = Choice(["population", "giant"], "Many fibres, or the earthworm's two giant ones")
+    amplitude = Quantity(0, (0, 0.02), "V", "N1–P2 if all fibres arrived at once", "µ")
+    threshold = Quantity(0.4e-3, (1e-6, 0.1), "A", "First response, at the reference width", "m")
+    saturation = Quantity(3, (1.1, 20), "", "Level that recruits every fibre, over the threshold")
+    reference_width = Quantity(300e-6, (5e-6, 2e-3), "s", "Phase width of the threshold", "µ")
+    chronaxie = Quantity(150e-6, (0, 2e-3), "s", "Of the strength–duration curve", "µ")
+    fastest = Quantity(50, (0.5, 150), "m/s", "Highest conduction velocity")
+    slowest = Quantity(20, (0.5, 150), "m/s", "Lowest conduction velocity")
+    delay = Quantity(100e-6, (0, 5e-3), "s", "From stimulus onset to firing", "µ")
+    width = Quantity(400e-6, (5e-5, 5e-3), "s", "N1 to P2 of a single fibre", "µ")
+    anodic_threshold = Quantity(1, (0.3, 5), "", "Anodic-first threshold over the cathodic-first")
+    anodic_delay = Quantity(0, (-5e-4, 5e-4), "s", "Extra delay when anodic comes first", "µ")
+    refractory = Quantity(600e-6, (0, 5e-3), "s", "Absolute refractory period", "µ")
+    recovery = Quantity(1e-3, (1e-5, 0.02), "s", "Time constant of the recovery after it", "µ")
+
+
+class Protocol(Section):
+    frames = Choice(["single", "alternating", "auxiliary", "masking"], "Frames recorded by default")
+    window_start = Quantity(0.8e-3, (0, 0.1), "s", "The response may lie from here", "m")
+    window_stop = Quantity(3e-3, (1e-4, 0.1), "s", "The response is over by here", "m")
+    subthreshold_level = Quantity(0.3e-3, (1e-7, 0.1), "A", "Level of the weak pulse", "m")
+    subthreshold_sweeps = Count(8, (1, 32), "", "Sweeps of the weak pulse per ordinary sweep")
+    interval = Quantity(400e-6, (2e-5, 0.02), "s", "Double or masking pulses, onset to onset", "µ")
+    masker_ratio = Quantity(1.2, (0.1, 5), "", "Level of the masker over that of the probe")
+    off_nerve_offset = Quantity(-5e-3, (-1, 1), "m", "Shift of the second pair, across", "m")
+    off_nerve_pickup = Quantity(0.05, (0, 1), "", "Share of the response that it still records")
+    off_nerve_imbalance = Quantity(0.1, (-0.9, 3), "", "Its own electrode imbalance")

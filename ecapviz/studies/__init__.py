@@ -1,0 +1,1 @@
+"""Many runs: scores, comparisons, sweeps, advice, series and the papers' claims."""

@@ -1,0 +1,52 @@
+"""A figure as plain data, in the units of its axis labels. `views.plots` draws it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ecapviz.recording import Span
+
+Kind = Literal["line", "dashed", "thick", "points", "bars", "band", "text", "shade", "map"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One curve or mark. A label that starts with "_" stays out of the legend.
+
+    ``z`` is the text of "text", the upper edge of "band", and the grid (y by x) of "map". For
+    "shade", ``x`` and ``y`` are the starts and stops of the shaded spans. ``colour`` is a name from
+    `views.plots.COLOURS`; by default the next one.
+    """
+
+    label: str
+    x: Any
+    y: Any
+    kind: Kind = "line"
+    colour: str | None = None
+    z: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """``ticks`` name the positions 0, 1, … of the x axis; ``zlabel`` names a map's colours."""
+
+    title: str
+    xlabel: str
+    ylabel: str
+    layers: Sequence[Layer]
+    xlim: Span | None = None
+    ylim: Span | None = None
+    logx: bool = False
+    logy: bool = False
+    ticks: Sequence[str] = ()
+    zlabel: str = ""
+    zlim: Span | None = None
+
+
+def traces(title: str, time: Any, volts: dict[str, Any], **options: Any) -> Chart:
+    """Voltages against time, given in SI units and shown in µV and ms."""
+    layers = [
+        Layer(name, time * 1e3, v * 1e6, *(("dashed", "black") if "True" in name else ()))  # type: ignore[arg-type]
+        for name, v in volts.items()
+    ]
+    return Chart(title, "Time (ms)", "µV", layers, **options)

@@ -1,0 +1,158 @@
+"""Panskus 2023: ground position, ground impedance and input matching."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ecapviz.analysis import steps
+from ecapviz.analysis.measure import peaks
+from ecapviz.cancellers.cancel import cancel
+from ecapviz.hardware.chain import artifact_at_input, simulate
+from ecapviz.models.presets import preset, topology
+from ecapviz.recording import Recording
+from ecapviz.studies.chart import Chart, Layer
+from ecapviz.studies.papers.claim import Claim
+from ecapviz.studies.scoring import artifact_size
+
+claim = partial(Claim, "Panskus 2023")
+_COLOURS = {"A": "green", "B": "orange", "C": "blue"}  # the paper's
+_SCALES = (0.1, 1, 10)
+
+
+def _simulations() -> Iterator[Claim]:
+    def size(letter: str, mismatch: float, scale: float) -> float:
+        changes = {"amplifier.mismatch": mismatch, "ground.impedance_scale": scale}
+        return artifact_size(preset(f"bath-{letter.lower()}", changes)) * 1e3
+
+    mismatched, matched = (
+        np.array([[size(letter, m, k) for k in _SCALES] for letter in _COLOURS]) for m in (1, 0)
+    )
+    time = np.linspace(-1e-4, 2e-3, 600)
+    layers = [
+        Layer(n, time * 1e3, artifact_at_input(preset(f"bath-{n.lower()}"), time) * 1e3, "line", c)
+        for n, c in _COLOURS.items()
+    ]
+    fig3 = Chart("Fig. 3: at the amplifier input", "Time (ms)", "mV", layers)
+    both = {"Mismatched": mismatched, "Matched": matched}
+    bars = partial(Chart, ylabel="Peak-to-peak (mV)", logy=True)
+    layers = [Layer(name, np.arange(3), v[:, 1], "bars") for name, v in both.items()]
+    fig4 = bars("Fig. 4: matching the inputs", "Topology", layers=layers, ticks=list(_COLOURS))
+    layers = [Layer(name, np.arange(9), v.ravel(), "bars") for name, v in both.items()]
+    ticks = [f"{letter} ×{scale}" for letter in _COLOURS for scale in _SCALES]
+    fig5 = bars("Fig. 5: the ground's impedance", "Topology, |Zg|", layers=layers, ticks=ticks)
+    rebuilt = "the order of R+ and R− was chosen to agree"
+
+    a, b, c = mismatched[:, 1]
+    ours = f"{a:.3g}, {b:.3g} and {c:.3g} mV"
+    yield claim("The artifact falls from A to B to C", "Fig. 3", ours, "A > B > C", a > b > c, fig3)
+    a, b, c = 1 - matched[:, 1] / mismatched[:, 1]
+    text = "Matching the inputs does nothing for A"
+    yield claim(text, "no effect", f"{a:.1%} less", "under 0.1 %", abs(a) < 1e-3, fig4)
+    for letter, less in (("B", b), ("C", c)):
+        yield claim(
+            f"Matching the inputs helps {letter} significantly",
+            "significant",
+            f"{less:.1%} less",
+            "at least 50 % less",
+            less >= 0.5,
+            fig4,
+            reason="In our reconstruction B is dominated by escape current through the tissue "
+            "between R+ and R−, which matching leaves alone.",
+        )
+    left = matched[2, 1] * 1e3
+    text = "Matched C still has a residual"
+    yield claim(text, "a residual", f"{left:.2f} µV", "over one 0.195 µV step", left > 0.195, fig4)
+    trends = (
+        ("With mismatched inputs, all three rise with the ground's impedance", mismatched, 1, ""),
+        ("With matched inputs, A and C rise with it", matched[[0, 2]], 1, ""),
+        ("With matched inputs, B falls with it", matched[[1]], -1, rebuilt),
+    )
+    for text, rows, sign, calibrated in trends:
+        ours = ", ".join(f"×{row[2] / row[0]:.3g}" for row in rows) + " over two decades"
+        holds = (sign * np.diff(rows) > 0).all()
+        yield claim(text, "Fig. 5", ours, "at both steps", holds, fig5, calibrated)
+    gain = mismatched[0, 1] / matched[2, 0]
+    yield claim(
+        "Ground position, its impedance and the inputs together gain over an order of magnitude",
+        "over 10 times",
+        f"{gain:.2g} times, from A to matched C with the best ground",
+        "over 10 times",
+        gain > 10,
+        fig5,
+    )
+
+
+def _pipeline(name: str, changes: dict[str, float | str]) -> Recording:
+    """The paper's offline steps, on 25 ms windows."""
+    windows = {"acquisition.before": 5e-3, "acquisition.duration": 20e-3}
+    recording = simulate(preset(name, {"stimulus.phase_width": 500e-6, **windows, **changes}))
+    return steps.baseline(steps.notch(recording, 50))
+
+
+def _averages(title: str, recordings: dict[str, Recording], **limits: tuple[float, float]) -> Chart:
+    layers = []
+    for letter, recording in recordings.items():
+        mean, sd, _ = steps.statistics(recording)
+        ms, colour = recording.time * 1e3, _COLOURS[letter]
+        layers.append(Layer(f"_{letter}", ms, (mean - sd) * 1e6, "band", colour, (mean + sd) * 1e6))
+        layers.append(Layer(letter, ms, mean * 1e6, "line", colour))
+    return Chart(f"{title}: mean and SD", "Time (ms)", "µV", layers, **limits)  # type: ignore[arg-type]
+
+
+def _bench() -> Iterator[Claim]:
+    runs = {letter: _pipeline(f"bath-{letter.lower()}", {}) for letter in _COLOURS}
+    figure = _averages("Fig. 6, in vitro", runs, xlim=(-0.5, 4))
+    saturated = [letter for letter, run in runs.items() if run.clipped["signal"].any()]
+    yield claim(
+        "At 3 mA and 500 µs, A saturates the amplifier, and B and C do not",
+        "A alone",
+        f"saturated: {', '.join(saturated) or 'none'}",
+        "A alone meets the rails of ±6.39 mV",
+        saturated == ["A"],
+        figure,
+    )
+    sizes = {letter: steps.statistics(run).peak_to_peak for letter, run in runs.items()}
+    for letter, published in (("B", 0.53), ("C", 0.88)):
+        less = 1 - sizes[letter] / sizes["A"]
+        yield claim(
+            f"In vitro, {letter} has less artifact than A",
+            f"{published:.0%} less",
+            f"{less:.0%} less",
+            "within 5 points",
+            abs(less - published) <= 0.05,
+            figure,
+            reason="The direction holds. The lumped circuit has ideal isolation, equal electrodes "
+            "and no path around the ladder, so it promises more than saline-soaked cotton gave.",
+        )
+
+
+def _earthworm() -> Iterator[Claim]:
+    runs = {n: _pipeline("earthworm", topology(preset("earthworm"), n)) for n in _COLOURS}
+    saturated = runs.pop("A").clipped["signal"].any()
+    figure = _averages("Fig. 7, earthworm", runs, xlim=(-1, 16), ylim=(-100, 100))
+    median, lateral = (peaks(cancel(runs["C"], "none", w)) for w in ((6e-3, 1e-2), (1e-2, 14e-3)))
+    sizes = median.amplitude * 1e6, lateral.amplitude * 1e6
+    yield claim(
+        "The median and lateral giant fibres give about 30 and 60 µV, at 7 to 13 ms",
+        "30 and 60 µV, 7–13 ms",
+        f"{sizes[0]:.0f} and {sizes[1]:.0f} µV, with N1 at {median.n1_latency * 1e3:.1f} and "
+        f"{lateral.n1_latency * 1e3:.1f} ms",
+        "within 20 %, and all peaks in range",
+        np.allclose(sizes, (30, 60), rtol=0.2)
+        and 7e-3 <= median.n1_latency < lateral.p2_latency <= 13e-3,
+        figure,
+        calibrated="the fibres' sizes and velocities",
+    )
+    others = any(run.clipped["signal"].any() for run in runs.values())
+    yield claim(
+        "On the worm, only the single-ended amplifier saturates",
+        "A alone",
+        f"A {'does' if saturated else 'does not'}; {'B or C does' if others else 'B and C do not'}",
+        "A alone meets the rails",
+        saturated and not others,
+        figure,
+    )
+
+
+CHECKS = (_simulations, _bench, _earthworm)

@@ -1,0 +1,100 @@
+"""McGill's seven rules (1982, III.E), as changes to a set-up. The values are assumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecapviz.models.presets import PRESETS
+from ecapviz.models.setup import Setup
+from ecapviz.models.tissue import stimulus_field
+
+Changes = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """``keep`` gives the changes that follow the rule: none if it is followed already, and None if
+    the set-up has no use for it. ``broken`` gives the values of a careless experimenter."""
+
+    title: str
+    keep: Callable[[Setup], Changes | None]
+    broken: Callable[[Setup], Changes]
+
+    def drop(self, setup: Setup) -> Changes:
+        """The changes that break it: the preset's own values, where those do."""
+        careless, base = self.broken(setup), PRESETS[setup.preset].values
+        original = {key: base[key] for key in careless}
+        return original if self.keep(Setup(setup.preset, setup.values() | original)) else careless
+
+
+def equipotential_x(setup: Setup, y: float) -> float | None:
+    """Where the equipotential line through R+ passes ``y``, in m, on a volume conductor."""
+    at, contacts = setup.layout, setup.contacts()
+    x = np.linspace(at.active_x, (at.anode_x + at.cathode_x) / 2, 2000)
+    level = stimulus_field(1, contacts, 1, np.array(at.active_x), np.array(at.active_y))
+    gap = stimulus_field(1, contacts, 1, x, np.full_like(x, y)) - level
+    for i in np.flatnonzero(gap[:-1] * gap[1:] < 0)[:1]:
+        return round(float(x[i] + (x[i + 1] - x[i]) * gap[i] / (gap[i] - gap[i + 1])), 6)
+    return None
+
+
+def _at_most(key: str, limit: float) -> Callable[[Setup], Changes]:
+    return lambda setup: {key: limit} if setup[key] > limit else {}
+
+
+def _exactly(key: str, value: object) -> Callable[[Setup], Changes]:
+    return lambda setup: {key: value} if setup[key] != value else {}
+
+
+def _on_equipotential(setup: Setup) -> Changes | None:
+    if setup.tissue.model != "volume" or setup.amplifier.inputs != "differential":
+        return None
+    x = equipotential_x(setup, setup.layout.indifferent_y)
+    if x is None:
+        return None
+    return {"layout.indifferent_x": x} if abs(x - setup.layout.indifferent_x) > 3e-4 else {}
+
+
+def _good_ground(setup: Setup) -> Changes:
+    at = setup.layout
+    near = round(at.active_x - 0.28 * (at.active_x - at.cathode_x), 4)
+    moved = {"ground.position": near} if abs(setup.ground.position - near) > 1e-3 else {}
+    return moved | _at_most("ground.impedance_scale", 0.1)(setup)
+
+
+def _poor_ground(setup: Setup) -> Changes:
+    midway = (setup.layout.active_x + setup.layout.cathode_x) / 2
+    return {"ground.position": midway, "ground.impedance_scale": 1}
+
+
+RULES = (
+    Rule("Scrub the skin", _at_most("electrodes.skin", 1), lambda _: {"electrodes.skin": 10}),
+    Rule(
+        "Use constant current",
+        _exactly("stimulator.mode", "current"),
+        lambda _: {"stimulator.mode": "voltage"},
+    ),
+    Rule(
+        "Record on an equipotential line",
+        _on_equipotential,
+        lambda setup: {"layout.indifferent_x": setup.layout.active_x + 0.03},
+    ),
+    Rule("Use a large ground, near the recording site", _good_ground, _poor_ground),
+    Rule(
+        "Keep the leads short and apart",
+        _at_most("electrodes.lead_coupling", 0.5e-12),
+        lambda _: {"electrodes.lead_coupling": 5e-12},
+    ),
+    Rule(
+        "Replace worn stimulating electrodes",
+        _exactly("electrodes.anode_scale", 1),
+        lambda _: {"electrodes.anode_scale": 2},
+    ),
+    Rule(
+        "Lower the high-pass cut-off",
+        _at_most("amplifier.high_pass", 0.5),
+        lambda _: {"amplifier.high_pass": 30},
+    ),
+)

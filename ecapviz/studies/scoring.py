@@ -1,0 +1,71 @@
+"""How wrong a result is. This is where the truth may be looked at."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ecapviz.analysis.measure import peaks
+from ecapviz.analysis.peaks import Peaks, find_peaks
+from ecapviz.cancellers.cancel import cancel
+from ecapviz.cancellers.table import lookup
+from ecapviz.errors import InputError
+from ecapviz.hardware.chain import PROTOCOLS, artifact_at_input, simulate
+from ecapviz.models.setup import Setup
+from ecapviz.recording import Array, Recording, Result, within
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The errors are NaN when the nerve did not answer.
+
+    ``amplitude_error`` is signed and relative. ``latency_error`` is that of N1, in s.
+    ``waveform_error`` is the RMS difference in the window, offset aside, over the truth's RMS.
+    """
+
+    truth: Array
+    true: Peaks
+    found: Peaks
+    amplitude_error: float
+    latency_error: float
+    waveform_error: float
+
+
+def score(recording: Recording, result: Result) -> Score:
+    """Compare ``result`` with the true response of the frames that it was made from."""
+    if recording.truth is None:
+        raise InputError("Only a simulated recording knows its true response.")
+    truth = np.mean([recording.truth.responses[name] for name in result.sources], axis=0)
+    everywhere, found = np.ones(len(truth), bool), peaks(result)
+    true = find_peaks(result.time, truth, everywhere, result.window, result.polarity, noise=0.0)
+    if true.amplitude < 1e-9:
+        return Score(truth, true, found, math.nan, math.nan, math.nan)
+    inside = within(result.time, result.window)
+    return Score(
+        truth,
+        true,
+        found,
+        amplitude_error=found.amplitude / true.amplitude - 1,
+        latency_error=found.n1_latency - true.n1_latency,
+        waveform_error=float((result.ecap - truth)[inside].std() / truth[inside].std()),
+    )
+
+
+def frames_for(setup: Setup, method: str) -> tuple[str, ...]:
+    """The frames that one would record for ``method``: its own, and the protocol's if it can use
+    them."""
+    row = lookup(method)
+    extras = tuple(name for name in PROTOCOLS[setup.protocol.frames] if name in row.extras)
+    return extras if "ac" in extras else row.frames + extras
+
+
+def trial(setup: Setup, method: str, seed: int = 0, **options: Any) -> tuple[Recording, Result]:
+    """Record what ``method`` needs, and cancel."""
+    recording = simulate(setup, seed, frames_for(setup, method))
+    return recording, cancel(recording, method, **options)
+
+
+def artifact_size(setup: Setup) -> float:
+    """Peak-to-peak at the amplifier input, in V, sampled as for Panskus's figures."""
+    return float(np.ptp(artifact_at_input(setup, np.arange(5e-6, 3e-3, 1e-5))))
