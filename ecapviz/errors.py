@@ -11,7 +11,9 @@ class InputError(ValueError):
     ``choices`` lists the values that the file offers, so that a page can ask.
     """
 
-    def __init__(self, message: str, option: str | None = None, choices: Sequence[str] = ()):
+    def __init__(
+        self, message: str, option: str | None = None, choices: Sequence[str] = ()
+    ) -> None:
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecapviz.errors import InputError, unknown
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
+Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Span = tuple[float, float]
 

@@ -2,13 +2,12 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ecapviz.analysis.shapes import Bins, bins
-from ecapviz.recording import Array, Mask, Span
+from ecapviz.recording import Array, Index, Mask, Span
 
 _MISFIT = 0.1  # of N1-P2: an RMS departure from a plausible response that halves Q
 _NOISE = 1 / 3  # of N1-P2: an RMS noise that halves Q
@@ -64,7 +63,7 @@ class Scorer:
         return np.where(match > 0, 10 * identified * reliable * flat, 0.0)
 
 
-def _extremes(points: Array) -> Any:
+def _extremes(points: Array) -> Index | slice:
     """The columns on the convex hull: only they can be the best match of some weighted sum."""
     if len(points) > 1:
         _, spread, axes = np.linalg.svd(points, full_matrices=False)
@@ -80,7 +79,7 @@ def _centre(binned: Array, gain: Array) -> Array:
 
 
 @lru_cache(maxsize=24)
-def _unit_shapes(grid: Bins) -> tuple[Array, Array, Any, Any]:
+def _unit_shapes(grid: Bins) -> tuple[Array, Array, Index, Index]:
     """The shapes less their means, as unit columns; their heights; the bins of N1 and of P2."""
     centred, levels = _centre(grid.bank, grid.gain), grid.bank / grid.gain
     norms = np.linalg.norm(centred, axis=1) + 1e-100

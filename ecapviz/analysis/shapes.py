@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ecapviz.recording import Array, Mask, Span
+from ecapviz.recording import Array, Index, Mask, Span
 
 _SHAPES = 1536
 _BINS_IN_WINDOW = 36
@@ -45,8 +45,8 @@ class Bins:
     They make the cost, and the verdict, independent of the sampling rate.
     """
 
-    samples: Array
-    starts: Array
+    samples: Index
+    starts: Index
     gain: Array
     place: Array
 

@@ -81,6 +81,7 @@ def frames_used(
             f"Method {method!r} needs the frame {lacks}, but the recording has "
             f"{', '.join(present)}; these allow: {', '.join(applicable(present)) or 'no method'}."
         )
+    sources: tuple[str, ...]
     polarities = tuple(name for name in ("ac", "ca") if name in present)
     if len(polarities) == 2 and "ac" in row.frames + row.extras:
         sources = polarities

@@ -40,7 +40,7 @@ def exponential(job: Job, model: str = "auto") -> Estimate:
     elapsed = np.maximum(job.time - _start(job, fitted), 0)
     fits = (_fit(job, elapsed, fitted, *MODELS[name]) for name in names)
     curve = min(fits, key=lambda fit: fit.information)
-    weights = {}
+    weights: dict[str, float] = {}
     for i, tau in enumerate(curve.taus):
         weights |= {f"amplitude{i + 1}": float(curve.weights[i]), f"tau{i + 1}": float(tau)}
     return _estimate(job, fitted, curve, weights)

@@ -13,7 +13,7 @@ from ecapviz.recording import Array, Mask, Span, within
 class Job:
     """A recording without its truth.
 
-    ``data`` is the trace to clean; ``templates`` are all the recorded artifacts, by name. ``usable``
+    ``data`` is the trace to clean; ``templates`` are the recorded artifacts, by name. ``usable``
     marks the samples that are past the spike and unclipped in the frames that the method uses.
     """
 

@@ -14,7 +14,7 @@ from scipy.linalg import eigh
 
 from ecapviz.hardware.circuit import Circuit
 from ecapviz.models.tissue import Branch
-from ecapviz.recording import Array
+from ecapviz.recording import Array, Index
 
 _INSTANT = 1e-15  # s; stands for the time constant of a node without capacitance
 _GROWTH = 1.14  # from one knot spacing to the next, after each edge
@@ -53,7 +53,7 @@ class Solution:
         level, slope = self.level @ probe, self.slope @ probe
         decay = self.decay * (probe * self.modes.tau)
 
-        def area(k: Array, s: Array, fading: Array) -> Array:
+        def area(k: Index, s: Array, fading: Array) -> Array:
             return (level[k] + slope[k] * s / 2) * s - np.einsum("ij,ij->i", decay[k], fading)
 
         lengths = np.diff(self.knots)
@@ -62,10 +62,10 @@ class Solution:
         total = np.concatenate([[0.0], np.cumsum(whole)])[k] + area(k, s, fading)
         return np.diff(total) / np.diff(edges)
 
-    def _locate(self, time: Array) -> tuple[Array, Array, Array]:
+    def _locate(self, time: Array) -> tuple[Index, Array, Array]:
         k = np.maximum(np.searchsorted(self.knots, time, side="right") - 1, 0)
         s = np.maximum(time - self.knots[k], 0.0)
-        return k, s, self.modes.fading(s)  # type: ignore[return-value]
+        return k, s, self.modes.fading(s)
 
 
 class Modes:

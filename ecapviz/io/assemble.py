@@ -94,7 +94,7 @@ def _levels(count: int, options: Options) -> list[tuple[float, str]]:
         cause = f"{len(options.levels)} levels do not divide {count} sweeps evenly"
         raise ask(f"{cause}; give one per sweep or per equal block", "levels")
     each = np.repeat(options.levels, count // len(options.levels))
-    return [units.level_in_si(level, options.level_unit or "") for level in each]
+    return [units.level_in_si(float(level), options.level_unit or "") for level in each]
 
 
 def _as_cut(channel: Channel, options: Options) -> list[Trace]:

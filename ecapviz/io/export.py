@@ -53,6 +53,10 @@ def table_csv(table: "pd.DataFrame") -> str:
 
 def write_frames(path: FilePath, recordings: Recording | Iterable[Recording]) -> None:
     """Save frames as a CSV that `read` gives back. Single sweeps and notes are not saved."""
+    write_atomic(path, frames_csv(recordings))
+
+
+def frames_csv(recordings: Recording | Iterable[Recording]) -> str:
     import pandas as pd
 
     parts = []
@@ -80,7 +84,7 @@ def write_frames(path: FilePath, recordings: Recording | Iterable[Recording]) ->
     # The mark keeps a label such as "007" or "NaN" from being read as a number.
     numeric = table["label"].str.fullmatch(r"(?i)[\d.,][-+\d.,e]*|nan|inf\w*|true|false")
     table["label"] = [f"\0{t}" if n else t for t, n in zip(table["label"], numeric, strict=True)]
-    write_atomic(path, _csv(table))
+    return _csv(table)
 
 
 def frames_in(table: Table) -> Source | None:

@@ -12,7 +12,7 @@ from ecapviz.models.presets import preset
 from ecapviz.models.setup import Setup
 
 _FORMAT, _VERSION = "ecapviz-setup", 1
-_LARGEST = 1_000_000  # bytes
+LARGEST = 1_000_000  # bytes
 
 
 def dumps(setup: Setup, view: Mapping[str, Any] | None = None) -> str:
@@ -24,7 +24,7 @@ def dumps(setup: Setup, view: Mapping[str, Any] | None = None) -> str:
 
 def loads(data: bytes | str) -> tuple[Setup, dict[str, Any]]:
     """The set-up and the view. Values that are left out come from the preset."""
-    if len(data) > _LARGEST:
+    if len(data) > LARGEST:
         raise InputError("This is too large to be a setup file; choose one that ecapviz saved.")
     try:
         file = json.loads(data.removeprefix("\ufeff") if isinstance(data, str) else data)
@@ -52,6 +52,6 @@ def load_setup(path: str | PathLike[str]) -> Setup:
     """Read a file from `save_setup` or from the Bench."""
     try:
         with open(path, "rb") as file:
-            return loads(file.read(_LARGEST + 1))[0]
+            return loads(file.read(LARGEST + 1))[0]
     except OSError as error:
         raise InputError(f"Cannot open the setup file {str(path)!r}: {error.strerror}.") from None

@@ -105,4 +105,4 @@ class Section(param.Parameterized):
 
 def _key(parameter: Any) -> str:
     owner = parameter.owner if isinstance(parameter.owner, type) else type(parameter.owner)
-    return f"{owner.__name__.lower()}.{parameter.name}"
+    return f"{owner.__name__.lower()}.{parameter.name}".removeprefix("view.")

@@ -121,7 +121,7 @@ class Setup:
                 pair = " (off-nerve pair: see protocol.off_nerve_offset)" if off_nerve else ""
                 raise InputError(
                     f"The {a} and {b} electrodes overlap{pair}: their centres are "
-                    f"{apart * 1e3:.3g} mm apart; move one to make it {needed * 1e3:.3g} mm or more."
+                    f"{apart * 1e3:.3g} mm apart; they need at least {needed * 1e3:.3g} mm."
                 )
         return contacts
 

@@ -6,7 +6,9 @@ from typing import Any, Literal
 
 from ecapviz.recording import Span
 
-Kind = Literal["line", "dashed", "thick", "points", "bars", "band", "text", "shade", "map"]
+Kind = Literal[
+    "line", "dashed", "thin", "thick", "points", "discs", "bars", "band", "text", "shade", "map"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +17,7 @@ class Layer:
 
     ``z`` is the text of "text", the upper edge of "band", and the grid (y by x) of "map". For
     "shade", ``x`` and ``y`` are the starts and stops of the shaded spans. ``colour`` is a name from
-    `views.plots.COLOURS`; by default the next one.
+    `views.style.COLOURS`, or a hex code; by default the next one.
     """
 
     label: str
@@ -46,7 +48,13 @@ class Chart:
 def traces(title: str, time: Any, volts: dict[str, Any], **options: Any) -> Chart:
     """Voltages against time, given in SI units and shown in µV and ms."""
     layers = [
-        Layer(name, time * 1e3, v * 1e6, *(("dashed", "black") if "True" in name else ()))  # type: ignore[arg-type]
+        Layer(name, time * 1e3, v * 1e6, *(("dashed", "black") if "True" in name else ()))
         for name, v in volts.items()
     ]
     return Chart(title, "Time (ms)", "µV", layers, **options)
+
+
+def shade(label: str, spans: Sequence[Span], colour: str) -> Layer:
+    """Spans of time, given in s and shown in ms."""
+    starts, stops = ([span[end] * 1e3 for span in spans] for end in (0, 1))
+    return Layer(label, starts, stops, "shade", colour)

@@ -30,7 +30,8 @@ def run(
     if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= 1024):
         raise InputError(f"workers must be a whole number from 1 to 1024, not {workers!r}.")
     results: dict[int, Any] = {}
-    waiting, running = iter(enumerate(tasks)), {}
+    running: dict[Future, int] = {}
+    waiting = iter(enumerate(tasks))
     with _executor(workers, client) as (submit, room):
         try:
             while len(results) < len(tasks) and not (stop and stop.is_set()):
@@ -46,6 +47,17 @@ def run(
         for future in running:
             future.cancel()
     return dict(sorted(results.items()))
+
+
+def results(
+    function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], **how: Any
+) -> list[Any]:
+    """As `run`, for tasks of which none may fail."""
+    done = list(run(function, tasks, **how).values())
+    for outcome in done:
+        if isinstance(outcome, Exception):
+            raise outcome
+    return done
 
 
 @contextmanager

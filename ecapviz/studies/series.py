@@ -39,7 +39,7 @@ class Series:
     notes: tuple[str, ...]
 
     def table(self) -> pd.DataFrame:
-        """One row per condition, in SI units."""
+        """One row per condition, in SI units, with the fits that it is part of."""
         rows = []
         for c in self.conditions:
             r, m = c.recording, c.measurement
@@ -48,6 +48,10 @@ class Series:
             if m.interval:
                 row |= {"amplitude_low": m.interval[0], "amplitude_high": m.interval[1]}
             row |= {name: getattr(m, name) for name in _MEASURED} | dict(c.result.weights)
+            if fit := self.growth.get(r.label):
+                row |= {name: value for name, value in vars(fit).items() if name != "levels"}
+            if self.velocity:
+                row |= {"velocity": self.velocity.velocity, "velocity_error": self.velocity.error}
             rows.append(row | {"warnings": " ".join(c.result.warnings + m.warnings)})
         return pd.DataFrame(rows)
 

@@ -81,7 +81,7 @@ def draw(ranges: Mapping[str, Any], count: int, seed: int) -> list[dict[str, Any
     return [{key: one(key, values) for key, values in ranges.items()} for _ in range(count)]
 
 
-def steps(key: str, start: float, stop: float, count: int, log: bool = False) -> list[Any]:
+def steps(key: str, start: Any, stop: Any, count: int, log: bool = False) -> list[Any]:
     """``count`` even steps of ``key``, ends included; all its words if it is a choice."""
     kind = parameter(key)
     if isinstance(kind, Choice):

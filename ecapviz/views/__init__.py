@@ -1,1 +1,1 @@
-"""."""
+"""Plots and pages. Notebooks use `ecapviz.views.pages`."""

@@ -1,17 +1,23 @@
 """The checkable claims of the three papers, computed afresh."""
 
+from collections.abc import Callable, Iterator
+from threading import Event
+
+from ecapviz.studies import parallel
 from ecapviz.studies.papers import alvarez, mcgill_methods, mcgill_sources, panskus
 from ecapviz.studies.papers.claim import Claim
-from ecapviz.studies.parallel import Progress
 
 CHECKS = (*mcgill_sources.CHECKS, *mcgill_methods.CHECKS, *alvarez.CHECKS, *panskus.CHECKS)
 
 
-def reproduce(progress: Progress | None = None) -> list[Claim]:
+def reproduce(
+    progress: parallel.Progress | None = None, stop: Event | None = None, workers: int | None = None
+) -> list[Claim]:
     """Every claim, whether it holds or not."""
-    claims: list[Claim] = []
-    for done, check in enumerate(CHECKS, 1):
-        claims += check()
-        if progress:
-            progress(done, len(CHECKS))
-    return claims
+    tasks = [(check,) for check in CHECKS]
+    done = parallel.results(_claims, tasks, workers=workers, progress=progress, stop=stop)
+    return [claim for claims in done for claim in claims]
+
+
+def _claims(check: Callable[[], Iterator[Claim]]) -> list[Claim]:
+    return list(check())

@@ -87,24 +87,31 @@ def _frames() -> Iterator[Claim]:
 
 
 def _blanking() -> Iterator[Claim]:
-    volts, errors = {}, {}
+    recorded, cleaned, errors, sizes = {}, {}, {}, {}
     for micros in (60, 125, 350):
-        recording, result = trial(
-            preset("cochlear", {"amplifier.blanking": micros * 1e-6}), "galt+gb"
-        )
-        errors[micros] = score(recording, result)
-        volts[f"{micros} µs"] = np.where(result.usable, result.ecap, np.nan)
-    figure = traces("galt+gb by blanking time", result.time, volts | {"True": errors[125].truth})
-    for micros, text in ((60, "short lets the artifact through"), (350, "long cuts the response")):
-        bad, good = errors[micros].waveform_error, errors[125].waveform_error
-        yield claim(
-            f"Blanking that is too {text}",
-            "stated",
-            f"a waveform error of {bad:.0%} at {micros} µs, against {good:.0%} at 125 µs",
-            "over twice the error",
-            bad > 2 * good,
-            figure,
-        )
+        setup = preset("cochlear", {"amplifier.blanking": micros * 1e-6})
+        recording, result = trial(setup, "galt+gb")
+        errors[micros], sizes[micros] = score(recording, result), abs(recording.frames["ac"]).max()
+        recorded[f"{micros} µs"] = recording.frames["ac"]
+        cleaned[f"{micros} µs"] = np.where(result.usable, result.ecap, np.nan)
+    short, usual, long = (errors[micros].waveform_error for micros in errors)
+    yield claim(
+        "Blanking that is too short lets the stimulus artifact through",
+        "stated",
+        f"{sizes[60] * 1e3:.1f} mV at 60 µs, against {sizes[125] * 1e3:.1f} mV at 125 µs; waveform "
+        f"errors of {short:.0%} and {usual:.0%}",
+        "over twice the recorded peak",
+        sizes[60] > 2 * sizes[125],
+        traces("The ac frame, by blanking time", result.time, recorded),
+    )
+    yield claim(
+        "Blanking that is too long cuts the response",
+        "stated",
+        f"a waveform error of {long:.0%} at 350 µs, against {usual:.0%} at 125 µs",
+        "over twice the error",
+        long > 2 * usual,
+        traces("galt+gb, by blanking time", result.time, cleaned | {"True": errors[125].truth}),
+    )
 
 
 def _false_response() -> Iterator[Claim]:
@@ -175,8 +182,7 @@ def _table_1() -> Iterator[Claim]:
         ours,
         "the same order",
         ours == theirs,
-        reason="Our simulated blanking transient is larger than the asymmetry of the polarities and "
-        "shaped unlike it, so β counts for more, and α for less, than in their patients.",
+        calibrated="the preset's assumed values were chosen so that both weights matter",
     )
     worse = int((q["alt+gb"] < q["alt"] - 1e-9).sum() + (q["galt+gb"] < q["galt"] - 1e-9).sum())
     yield row(

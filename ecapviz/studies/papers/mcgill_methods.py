@@ -70,7 +70,7 @@ def _subthreshold() -> Iterator[Claim]:
         good.left < 0.05,
         good.figure,
     )
-    cases = {
+    cases: dict[str, dict[str, Any]] = {
         "when V_G or V_CC predominates": {"ground.impedance_scale": 1},
         "with a constant-voltage stimulator": {"stimulator.mode": "voltage"},
     }
@@ -170,7 +170,7 @@ def _velocities() -> Iterator[Claim]:
         layers.append(Layer("True", velocities, true, "dashed", "black"))
         figure = Chart(f"Fig. 11, from {name}", "Conduction velocity (m/s)", "Share", layers)
         yield claim(
-            f"A small tail ruins the distribution of velocities from {name}; cancelling restores it",
+            f"A small tail ruins the velocities found from {name}; cancelling restores them",
             "little resemblance (Fig. 11)",
             f"misplaced: {free:.0%} without the tail, {ruined:.0%} with it, {mended:.0%} cancelled",
             "over 30 % misplaced with a tail of 8 µV at 2 ms, and under 15 % otherwise",

@@ -1,0 +1,144 @@
+"""Every command and flag."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+import ecapviz
+from ecapviz.cancellers.table import METHODS
+from ecapviz.errors import InputError
+from ecapviz.models.presets import PRESETS
+
+READING = {
+    "variable": "sheet, or variable in a MATLAB or NumPy file",
+    "channel": "name, or number from 0",
+    "trigger": "a channel, 'artifact' or 'none'",
+    "times": "stimulus times in s: T1,T2,...",
+    "span": "what to keep around each stimulus, in s: FROM,TO",
+    "onset": "where the stimulus is in sweeps that are already cut, in s",
+    "levels": "one per sweep, or per equal block of sweeps: L1,L2,...",
+    "level_unit": "such as uA",
+    "off_nerve": "the channel that serves as the off-nerve frame",
+    "rate": "samples a second, if the file does not say",
+    "unit": "of the values, if the file does not say",
+    "time_unit": "if the file does not say",
+    "rails": "volts from which a sample counts as clipped",
+    "decimal": "the decimal mark of a text file",
+    "encoding": "of a text file",
+}
+
+
+def numbers(text: str) -> list[float]:
+    return [float(word) for word in text.replace("−", "-").split(",")]
+
+
+def spans(text: str) -> list[list[float]]:
+    ends = numbers(text)
+    return [ends[i : i + 2] for i in range(0, len(ends), 2)]
+
+
+CLEANING: dict[str, tuple[Any, str]] = {
+    "method": (str, f"by default what the frames were made for; one of {', '.join(METHODS)}"),
+    "window": (numbers, "where the response may lie, in s: FROM,TO"),
+    "n1_window": (numbers, "where the first peak may lie"),
+    "p2_window": (numbers, "where the second peak may lie"),
+    "polarity": (int, "-1 if the response starts with a trough (default), 1 if with a peak"),
+    "fit": (spans, "where the artifact is fitted, in s: FROM,TO[,FROM,TO]"),
+    "baseline": (None, "subtract the level before the stimulus"),
+    "notch": (float, "mains frequency to remove, in Hz"),
+    "inverse_filter": (float, "time constant of a high-pass to undo, in s"),
+    "distances": (numbers, "of each labelled series, in m, for the conduction velocity"),
+    "alpha": (float, "fix this weight"),
+    "beta": (float, "fix this weight"),
+    "order": (int, "K of off-nerve, 0 to 10"),
+    "interval": (float, "between the pulses of double-stimulus, in s"),
+    "model": (str, "of exponential: auto, single, line or double"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-[\d.]")  # so that -5e-3,0.02 is a value
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`.")
+
+
+def parser() -> argparse.ArgumentParser:
+    about = "Simulate the stimulus artifact and cancel it. Values are in SI units (s, V, A, m)."
+    top = _Parser(prog="ecapviz", description=about)
+    top.add_argument("--version", action="version", version=ecapviz.__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, setup: bool = False, json: bool = True) -> Any:
+        sub = commands.add_parser(name, help=text, description=f"{text}. Values are in SI units.")
+        add = sub.add_argument
+        if json:
+            add("--json", action="store_true", help="print JSON, in SI units")
+        if setup:
+            start = sub.add_mutually_exclusive_group().add_argument
+            start("--preset", default="nerve", help=f"one of {', '.join(PRESETS)}")
+            start("--setup", metavar="FILE", help="a saved setup")
+            add(
+                "--set", action="append", default=[], metavar="KEY=VALUE", help="see `ecapviz keys`"
+            )
+            add("--save-setup", metavar="FILE", help="save the setup")
+            add("--seed", type=int, default=0, help="which noise")
+        return sub
+
+    add = command("serve", "Serve the pages", json=False).add_argument
+    add("--port", type=int, default=5006)
+    add("--no-browser", action="store_true")
+    add("--host", default="127.0.0.1", help="off loopback, set ECAPVIZ_PASSWORD or pass --public")
+    add("--origin", action="append", default=[], help="the address that visitors type")
+    add("--prefix", default="", help="the path under which the pages are served")
+    add("--processes", type=int, default=1, help="one per core suits a class")
+    add("--public", action="store_true", help="let anyone in, without a password")
+
+    add = command("simulate", "Simulate a recording, as CSV", setup=True).add_argument
+    add("--out", metavar="FILE", help="by default the CSV is printed")
+    add("--frames", help="such as ac,ca,blank; by default those of the preset")
+    add("--levels", help="a level series, in A: L1,L2,... or FROM:TO:COUNT")
+    add("--netlist", metavar="FILE", help="also write the circuit for ngspice")
+
+    sub = command("clean", "Cancel the artifact in recordings, and measure the response")
+    sub.add_argument("files", nargs="+", metavar="FILE")
+    sub.add_argument("--out", metavar="FOLDER", help="for traces, measurements, figure and report")
+    sub.add_argument("--figure", choices=("png", "svg", "pdf"), default="png")
+    add = sub.add_argument_group("reading").add_argument
+    for name, text in READING.items():
+        add(flag(name), help=text)
+    add = sub.add_argument_group("cleaning").add_argument
+    for name, (kind, text) in CLEANING.items():
+        how = {"type": kind} if kind else {"action": "store_true", "default": None}
+        add(flag(name), help=text, **how)
+
+    add = command("compare", "Score every method on one setup", setup=True).add_argument
+    add("--methods", help="M1,M2,...; by default all")
+    add("--trials", type=int, default=10)
+    add("--workers", type=int, help="by default one per core")
+    add("--out", metavar="FILE", help="also write CSV")
+
+    add = command("advise", "Rank the changes that would improve a setup", setup=True).add_argument
+    add("--method", help="by default the preset's")
+
+    add = command("sweep", "Run one method over a grid or a cohort", setup=True).add_argument
+    add("axes", nargs="+", metavar="KEY=VALUES", help="V1,V2,... or FROM:TO:COUNT[:log]")
+    add("--method", help="by default the preset's")
+    add("--cohort", type=int, metavar="N", help="N random points within each key's values")
+    add("--workers", type=int, help="by default one per core")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    add("--out", metavar="FILE", help="also write CSV")
+
+    add = command("reproduce", "Check the three papers' claims").add_argument
+    add("--out", metavar="FOLDER", help="also write the figures")
+
+    command("keys", "List the parameters of a setup", setup=True)
+    add = command("lessons", "Copy the lessons to a folder", json=False).add_argument
+    add("folder", nargs="?", default="ecapviz-lessons")
+    return top
+
+
+def flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"

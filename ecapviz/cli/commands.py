@@ -1,0 +1,218 @@
+"""One function per command. Those that draw or serve import their libraries when they run."""
+
+import re
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import ecapviz as ev
+from ecapviz.cli.arguments import CLEANING, READING
+from ecapviz.cli.output import complain, progress_bar, say, show_json, show_table
+from ecapviz.errors import InputError
+from ecapviz.io import setups, table_csv, write_atomic
+from ecapviz.io.export import frames_csv
+from ecapviz.models.presets import PRESETS
+from ecapviz.models.setup import PARAMETERS, Setup, parameter
+from ecapviz.studies.series import Series, level_series
+from ecapviz.studies.sweep import steps
+from ecapviz.views import study_charts
+from ecapviz.views.places import shipped
+
+
+def serve(a: Namespace) -> None:
+    from ecapviz.views import server
+
+    server.serve(a.port, a.host, tuple(a.origin), a.prefix, a.processes, a.public, not a.no_browser)
+
+
+def simulate(a: Namespace) -> None:
+    setup, frames = _setup(a), a.frames.split(",") if a.frames else None
+    levels = _values("stimulus.level", a.levels) if a.levels else [setup.stimulus.level]
+    recordings = level_series(setup, levels, a.seed, frames)
+    if a.netlist:
+        _write(a, a.netlist, ev.spice_netlist(setup))
+    if a.out:
+        _write(a, a.out, frames_csv(recordings))
+    if a.json:
+        show_json(
+            [
+                {"level": r.level, "time": r.time.tolist()}
+                | {"frames": {name: volts.tolist() for name, volts in r.frames.items()}}
+                for r in recordings
+            ]
+        )
+    elif a.out:
+        say(f"Wrote {', '.join(recordings[0].frames)} at {len(recordings)} level(s) to {a.out}.")
+    elif not (a.netlist or a.save_setup):
+        print(frames_csv(recordings), end="")
+
+
+def clean(a: Namespace) -> int:
+    reading, cleaning = (
+        {name: getattr(a, name) for name in names if getattr(a, name) is not None}
+        for names in (READING, CLEANING)
+    )
+    rows: list[dict[str, Any]] = []
+    failed, stems = False, set[str]()
+    with progress_bar("files") as progress:
+        for done, file in enumerate(a.files, 1):
+            try:
+                series = ev.clean(ev.read(file, **reading), **cleaning)
+                if a.out:
+                    _export(a, file, _unused(Path(file).stem, stems), series, reading, cleaning)
+                rows += _print_series(a, file, series)
+            except InputError as error:
+                complain(error, file)
+                failed = True
+            progress(done, len(a.files))
+    if a.json:
+        show_json(rows)
+    return 2 if failed else 0
+
+
+def compare(a: Namespace) -> None:
+    setup, methods = _setup(a), a.methods.split(",") if a.methods else None
+    with progress_bar("trials") as progress:
+        how = {"seed": a.seed, "workers": a.workers, "progress": progress}
+        table = ev.compare(setup, methods, trials=a.trials, **how)
+    _finish(a, table, study_charts.readable_comparison(table))
+
+
+def advise(a: Namespace) -> None:
+    ranked = ev.advise(_setup(a), a.method)
+    if a.json:
+        show_json([asdict(advice) for advice in ranked])
+    else:
+        say("\n".join(f"{advice.title}: {study_charts.gain(advice)}" for advice in ranked))
+
+
+def sweep(a: Namespace) -> None:
+    setup, axes = _setup(a), {key: _values(key, text) for key, text in map(_pair, a.axes)}
+    with progress_bar("points") as progress:
+        how = {"seed": a.seed, "workers": a.workers, "client": a.scheduler, "progress": progress}
+        table = ev.sweep(setup, axes, a.method, cohort=a.cohort, **how)
+    _finish(a, table, table.replace({"error": {"": None}}).dropna(axis=1, how="all"))
+
+
+def reproduce(a: Namespace) -> None:
+    from ecapviz.studies import papers
+
+    with progress_bar("checks") as progress:
+        claims = papers.reproduce(progress)
+    if a.out:
+        from ecapviz.views.figures import figure_file
+
+        for i, (chart, claim) in enumerate({c.figure: c for c in claims}.items(), 1):
+            name = re.sub(r"[^a-z0-9]+", "-", f"{i:02} {claim.paper} {chart.title}".lower())
+            write_atomic(Path(a.out, f"{name.strip('-')}.png"), figure_file([chart]))
+    if a.json:
+        return show_json([claim.summary() for claim in claims])
+    for claim in claims:
+        say(f"{'HOLDS' if claim.holds else 'FAILS'}  {claim.paper}: {claim.claim}")
+        for name in ("published", "ours", "criterion", "calibrated", "reason"):
+            if text := getattr(claim, name):
+                say(f"       {name}: {text}")
+    table = next((claim.table for claim in claims if claim.table is not None), None)
+    if table is not None:
+        say("\nAlvarez 2010, Table 1\n" + table.set_index("Method").T.to_string())
+    say(f"\n{sum(claim.holds for claim in claims)} of {len(claims)} claims hold.")
+
+
+def keys(a: Namespace) -> None:
+    setup = _setup(a)
+    rows = [
+        {"key": key, "value": setup[key], "unit": getattr(kind, "unit", "")}
+        | {"allowed": list(getattr(kind, "bounds", None) or kind.objects), "doc": kind.doc}
+        | {"origin": PRESETS[setup.preset].origin(key)}
+        for key, kind in PARAMETERS.items()
+    ]
+    if a.json:
+        return show_json(rows)
+    for row in rows:
+        say("{key} = {value} {unit}\n    {doc}; {allowed}; preset's value {origin}".format(**row))
+
+
+def lessons(a: Namespace) -> None:
+    for source in sorted(shipped("notebooks").glob("*.ipynb")):
+        target = Path(a.folder, source.name)
+        if target.exists():
+            say(f"Kept your own {target}.")
+        else:
+            write_atomic(target, source.read_bytes())
+    say(f"The lessons are in {a.folder}; open them with `jupyter lab`.")
+
+
+def _setup(a: Namespace) -> Setup:
+    changes = dict(map(_pair, a.set))
+    setup = ev.load_setup(a.setup).replace(changes) if a.setup else ev.preset(a.preset, changes)
+    if a.save_setup:
+        write_atomic(a.save_setup, setups.dumps(setup))
+    return setup
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"Write KEY=VALUE, such as stimulus.level=1e-3, not {text!r}.")
+    return key.strip(), value.strip()
+
+
+def _values(key: str, text: str) -> list[Any]:
+    if ":" not in text:
+        return [parameter(key).parse(word.strip()) for word in text.split(",")]
+    if not (match := re.fullmatch(r"([^:]+):([^:]+):(\d{1,9})(:log)?", text)):
+        raise InputError(f"Write the values of {key} as FROM:TO:COUNT[:log], not {text!r}.")
+    return steps(key, match[1], match[2], int(match[3]), bool(match[4]))
+
+
+def _write(a: Namespace, path: str, data: str) -> None:
+    write_atomic(path, data, [a.setup] if a.setup else [])
+
+
+def _finish(a: Namespace, table: pd.DataFrame, readable: pd.DataFrame) -> None:
+    """Print first, so that a path that cannot be written does not cost the run."""
+    if a.json:
+        show_json(table)
+    else:
+        show_table(readable)
+    if a.out:
+        _write(a, a.out, table_csv(table))
+
+
+def _unused(stem: str, taken: set[str]) -> str:
+    """Files of one name from different folders must not share their outputs."""
+    names = (stem, *(f"{stem}-{i}" for i in range(2, len(taken) + 2)))
+    name = next(name for name in names if name.lower() not in taken)
+    taken.add(name.lower())
+    return name
+
+
+def _export(a: Namespace, file: str, stem: str, series: Series, *settings: dict[str, Any]) -> None:
+    from ecapviz.views import figures, report, series_charts
+
+    name = Path(file).name
+    outputs: dict[str, str | bytes] = {
+        "traces.csv": report.traces_csv(series),
+        "measurements.csv": report.measurements_csv(name, series),
+        f"figure.{a.figure}": figures.figure_file(series_charts.overview(series), a.figure),
+        "report.html": report.report(name, series, *settings),
+    }
+    for ending, data in outputs.items():
+        write_atomic(Path(a.out, f"{stem}-{ending}"), data, a.files)
+
+
+def _print_series(a: Namespace, file: str, series: Series) -> list[dict[str, Any]]:
+    """Print the table, or return its rows for JSON."""
+    from ecapviz.views import series_charts
+
+    if a.json:
+        table = series.table().assign(notes=" ".join(series.notes))
+        return [{"file": file, **row} for row in table.to_dict("records")]
+    say(f"{file}, cleaned by {series.method}")
+    show_table(series_charts.readable(series))
+    notes = [f"Note: {line}" for line in series_charts.cautions(series)]
+    say("\n".join([*series_charts.findings(series), *notes, ""]))
+    return []

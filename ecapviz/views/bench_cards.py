@@ -1,0 +1,165 @@
+"""The parts of the Bench that are folded away."""
+
+import random
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import panel as pn
+
+from ecapviz.errors import InputError
+from ecapviz.hardware.netlist import spice_netlist
+from ecapviz.io import setups
+from ecapviz.models.presets import PRESETS
+from ecapviz.models.setup import PARAMETERS, parameter
+from ecapviz.studies.mystery import REPAIRS, SOUND, fault
+from ecapviz.studies.rules import RULES, Rule
+from ecapviz.views import shell
+from ecapviz.views.bench_state import State
+from ecapviz.views.upload import Upload
+
+if TYPE_CHECKING:
+    from ecapviz.views.bench import Bench
+
+_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
+_CANCELLING = (
+    "protocol.window_start protocol.window_stop fit_start fit_stop order inverse_filter seed"
+)
+
+
+def parameters(bench: "Bench") -> list[Any]:
+    """One group of parameters at a time, each marked with where the preset's value comes from."""
+    groups = {"Cancelling and windows": _CANCELLING.split()}
+    for key in PARAMETERS:
+        groups.setdefault(key.split(".")[0].capitalize(), []).append(key)
+    picker, box = pn.widgets.Select(options=list(groups), **_WIDE), shell.column()
+    showing: list[str] = []
+
+    def fill(*_: Any) -> None:
+        name = bench.state.setup.preset
+        if showing != [picker.value, name]:
+            showing[:] = picker.value, name
+            bench.forget(box.objects)
+            box.objects = [bench.widget(key, _label(key, name)) for key in groups[picker.value]]
+
+    picker.param.watch(fill, "value")
+    bench.followers.append(fill)
+    fill()
+    legend = "* Assumed: no paper gives this preset's value. † Tuned to a published result."
+    return [picker, box, shell.html(shell.small(legend))]
+
+
+def _label(key: str, preset: str) -> str:
+    marks = {"assumed": " *", "calibrated": " †", "published": ""}
+    mark = marks[PRESETS[preset].origin(key)] if key in PARAMETERS else ""
+    return key.split(".")[-1].replace("_", " ").capitalize() + mark
+
+
+def files(bench: "Bench") -> list[Any]:
+    def load(name: str) -> None:
+        try:
+            setup, view = setups.loads(upload.head(name, setups.LARGEST + 1))
+        except InputError as error:
+            return bench.say(str(error), "error")
+        state, problems = State.from_query({**view, "preset": setup.preset})
+        state.setup = setup
+        bench.load(state)
+        if problems:
+            bench.say("Part of this file was left out. " + " ".join(problems), "warning")
+
+    def saved() -> str:
+        state = bench.state
+        return setups.dumps(
+            state.setup, state.choices() | ({"pin": state.pin} if state.pin else {})
+        )
+
+    def netlist() -> str:
+        try:
+            return spice_netlist(bench.state.setup)
+        except InputError as error:
+            return f"* {error}\n"
+
+    upload = Upload(load, lambda text: bench.say(text, "error"), setups.LARGEST)
+    return [
+        shell.row(
+            shell.download("Save setup", "setup.json", saved),
+            shell.download("SPICE netlist", "circuit.cir", netlist),
+        ),
+        shell.html(shell.small("Load a setup file:")),
+        upload,
+        shell.html(shell.small("To share these very plots, copy the page's address.")),
+    ]
+
+
+def rules(bench: "Bench") -> pn.Column:
+    """A switch for each of McGill's rules. Throwing one pins the curves from before."""
+    switches = [pn.widgets.Switch(margin=(3, 8)) for _ in RULES]
+
+    def throw(rule: Rule, on: bool) -> None:
+        setup = bench.state.setup
+        try:
+            if on != (rule.keep(setup) == {}):
+                changes = (rule.keep(setup) or {}) if on else rule.drop(setup)
+                bench.pin()
+                bench.change(changes)
+        except InputError as error:
+            bench.say(str(error), "error")
+
+    def follow() -> None:
+        if bench.state["panel"] == "rules":
+            for rule, switch in zip(RULES, switches, strict=True):
+                try:
+                    needed = rule.keep(bench.state.setup)
+                except InputError:  # overlapping electrodes, which the status line reports
+                    continue
+                switch.param.update(value=needed == {}, disabled=needed is None)
+
+    rows = []
+    for number, (rule, switch) in enumerate(zip(RULES, switches, strict=True), 1):
+        switch.param.watch(lambda event, rule=rule: throw(rule, event.new), "value")
+        rows.append(shell.row(switch, shell.html(escape(f"{number}. {rule.title}"))))
+    bench.followers.append(follow)
+    hint = "McGill's rules, best seen on the median nerve. The pinned curves are those from before."
+    return shell.column(shell.html(shell.small(hint)), *rows, visible=False)
+
+
+def mystery(bench: "Bench") -> list[Any]:
+    """A hidden fault, the repairs to choose from, and the truth at the end."""
+    number = pn.widgets.IntInput(label="Mystery number", start=1, end=10**6, **_WIDE)
+    number.value = bench.state["mystery"] or random.randint(1, 999)
+    repair = pn.widgets.Select(label="Repair", options=list(REPAIRS), **_WIDE)
+    story = shell.html()
+
+    def start() -> None:
+        opening = {**SOUND, "mystery": number.value or 1, "alpha": 0.55, "beta": -1.05}
+        bench.load(State.from_query(opening)[0])
+
+    def attempt() -> None:
+        if repair.value == fault(bench.state["mystery"]).repair:
+            bench.pin()
+            bench.change({"stage": "repaired"})
+        else:
+            bench.say(f"“{repair.value}” changes nothing: that was not the fault.", "warning")
+
+    reveal = shell.button("Give up", lambda: bench.change({"stage": "revealed"}))
+    tools = shell.column(
+        repair, shell.row(shell.button("Try it", attempt, color="primary"), reveal)
+    )
+
+    def follow() -> None:
+        state = bench.state
+        tools.visible = bool(state["mystery"]) and state["stage"] != "repaired"
+        if state["mystery"] and not state.hidden:
+            secret = fault(state["mystery"])
+            kind = parameter(secret.key)
+            story.object = shell.note(
+                f"{secret.cause}.",
+                "good" if state["stage"] == "repaired" else "",
+                f"{secret.key} was {kind.show(secret.value)} instead of "
+                f"{kind.show(state[secret.key])}. The sign: {secret.sign}.",
+            )
+        else:
+            story.object = shell.small("The same number hides the same fault for everybody.")
+
+    bench.followers.append(follow)
+    follow()
+    return [shell.row(number, shell.button("Start", start, align="end"), margin=0), tools, story]

@@ -1,0 +1,74 @@
+"""The pages and plots, for `apps/` and for any notebook. Call `start` first."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import panel as pn
+
+from ecapviz.errors import InputError, unknown
+from ecapviz.recording import Array
+from ecapviz.studies.chart import traces
+from ecapviz.studies.series import Series
+from ecapviz.views import plots, series_charts, shell
+from ecapviz.views.bench import Bench
+from ecapviz.views.bench_state import KEYS, State
+from ecapviz.views.compare import Compare
+from ecapviz.views.papers import Papers
+from ecapviz.views.recordings import Recordings
+
+__all__ = ["bench", "compare", "explore", "papers", "plot", "recordings", "show", "start"]
+_PLOTS = ("artifact", "ecap", "drawing", "panel")
+
+
+def start() -> None:
+    """Load Panel. A notebook gets its scripts inline, which needs no network and no fixed URL."""
+    pn.extension("filedropper", inline=not shell.served(), respect_explicit_sizing=True)
+
+
+def bench(query: str = "") -> pn.Column:
+    """The Bench. ``query`` is what follows the "?" of a link to it."""
+    return Bench(query or shell.query()).page()
+
+
+def compare(query: str = "") -> pn.Column:
+    """The Compare page, for the set-up of a Bench link's ``query``."""
+    return Compare(query or shell.query()).page()
+
+
+def recordings() -> pn.Column:
+    return Recordings().page()
+
+
+def papers() -> pn.Column:
+    return Papers().page()
+
+
+def explore(
+    preset: str,
+    controls: Sequence[str],
+    values: Mapping[str, Any] | None = None,
+    plots: Sequence[str] = ("artifact", "ecap"),
+) -> pn.Column:
+    """A small Bench with only these ``controls``, which like ``values`` go by their URL keys.
+
+    ``plots`` are among "artifact", "ecap", "drawing" and "panel".
+    """
+    query = {"preset": preset, **(values or {})}
+    for problem in State.from_query(query)[1]:
+        raise InputError(problem)
+    for kind, names, known in (("key", controls, KEYS), ("plot", plots, _PLOTS)):
+        for name in {*names} - {*known}:
+            raise unknown(kind, name, known)
+    return Bench(query).compact(controls, plots)
+
+
+def plot(time: Array, volts: Mapping[str, Array], title: str = "") -> pn.pane.Bokeh:
+    """Named traces, in V, against ``time`` in s."""
+    return plots.plot(traces(title, time, dict(volts)))
+
+
+def show(series: Series) -> pn.Column:
+    """What `clean` found: traces, the growth curve and the fits."""
+    words = series_charts.findings(series) + series_charts.cautions(series)
+    charts = (plots.plot(chart) for chart in series_charts.overview(series))
+    return shell.column(shell.grid(*charts), shell.html(shell.small(words)))

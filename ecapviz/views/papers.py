@@ -1,0 +1,75 @@
+"""The Papers page: each claim beside our figure for it."""
+
+from html import escape
+from threading import Event
+
+import panel as pn
+
+from ecapviz.studies import parallel
+from ecapviz.studies.papers import Claim, reproduce
+from ecapviz.views import shell
+from ecapviz.views.plots import plot
+
+_ABOUT = (
+    "Every claim is computed afresh from the model, and holds if it meets its stated criterion. "
+    "Where a value was calibrated to the paper, agreement proves nothing."
+)
+
+
+class Papers:
+    def __init__(self) -> None:
+        self.task = shell.Task("Compute afresh", self._compute, self._show)
+        self.paper = pn.widgets.RadioButtonGroup(margin=(4, 8), visible=False)
+        self.paper.param.watch(lambda _: self._list(), "value")
+        self.claims: list[Claim] = []
+        self.rows, self.detail = shell.column(), shell.column()
+
+    def page(self) -> pn.Column:
+        if shell.served():
+            pn.state.onload(self.task.run)
+        self.detail.styles = {"position": "sticky", "top": "0", "align-self": "start"}
+        head = shell.html(shell.heading("Do the papers' claims reproduce?") + shell.small(_ABOUT))
+        main = [head, self.task.view, self.paper, shell.grid(self.rows, self.detail)]
+        return shell.page("papers", [], main)
+
+    def _compute(self, progress: parallel.Progress, stop: Event) -> list[Claim]:
+        return reproduce(progress, stop)
+
+    def _show(self, claims: list[Claim]) -> None:
+        self.claims, options = claims, {}
+        for paper in dict.fromkeys(claim.paper for claim in claims):
+            holds = [claim.holds for claim in claims if claim.paper == paper]
+            options[f"{paper}: {sum(holds)} of {len(holds)} hold"] = paper
+        first = next(iter(options.values()), None)
+        self.paper.param.update(options=options, value=first, visible=True)
+        self._list()
+
+    def _list(self) -> None:
+        claims = [claim for claim in self.claims if claim.paper == self.paper.value]
+        self.rows.objects = [self._row(claim) for claim in claims]
+        if claims:
+            self._open(claims[0])
+
+    def _row(self, claim: Claim) -> pn.Row:
+        show = shell.button("Figure", lambda: self._open(claim), sizing_mode=None, width=70)
+        verdict = "✓ Holds" if claim.holds else "✗ Does not hold"
+        text = (
+            f'<div class="note {"good" if claim.holds else "error"}"><b>{verdict}'
+            f"{' (calibrated)' * bool(claim.calibrated)}.</b> {escape(claim.claim)}."
+            f"{shell.small(f'Published: {claim.published}. Ours: {claim.ours}.')}</div>"
+        )
+        return shell.row(shell.html(text, margin=(2, 4)), show, margin=0)
+
+    def _open(self, claim: Claim) -> None:
+        lines = [f"Published: {claim.published}.", f"Ours: {claim.ours}."]
+        lines.append(f"Criterion: {claim.criterion}.")
+        lines += [f"Calibrated: {claim.calibrated}."] if claim.calibrated else []
+        lines += [f"Why it does not hold: {claim.reason}"] if claim.reason else []
+        self.detail.objects = [
+            shell.html(shell.heading(claim.claim) + shell.small(lines)),
+            plot(claim.figure, 340 if claim.table is None else 230),
+        ]
+        if claim.table is not None:
+            self.detail.append(
+                shell.html(shell.table(claim.table.set_index("Method").T.reset_index(names="")))
+            )

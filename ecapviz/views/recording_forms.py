@@ -1,0 +1,191 @@
+"""The two forms of the Recordings page. Each gives arguments in SI units, for `read` or `clean`."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import panel as pn
+
+from ecapviz.cancellers.curves import MODELS
+from ecapviz.cancellers.table import METHODS
+from ecapviz.errors import InputError
+from ecapviz.recording import Result
+from ecapviz.views import shell
+
+_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
+# By option: its label, an example, and the SI value of the unit that is typed (None for text).
+_Fields = dict[str, tuple[str, str, float | None]]
+_READING: _Fields = {
+    "variable": ("Variable or sheet", "data.trials", None),
+    "channel": ("Channel", "a name, or a number from 0", None),
+    "trigger": ("Trigger", "a channel, artifact or none", None),
+    "times": ("Stimulus times (s)", "1.0, 1.5, 2.0", None),
+    "span": ("Sweep around each stimulus (ms)", "-5, 20", 1e-3),
+    "onset": ("Stimulus onset within a sweep (ms)", "0.5", 1e-3),
+    "levels": ("Levels, in the order recorded", "25, 50, 100", None),
+    "level_unit": ("Unit of the levels", "uA", None),
+    "off_nerve": ("Off-nerve channel", "a name, or a number from 0", None),
+    "rate": ("Sampling rate (Hz)", "20000", None),
+    "unit": ("Unit of the values", "mV", None),
+    "time_unit": ("Unit of time", "ms", None),
+    "rails": ("Clipped from (mV)", "6.39", 1e-3),
+    "decimal": ("Decimal mark", ",", None),
+    "encoding": ("Text encoding", "cp1252", None),
+}
+_CLEANING: _Fields = {
+    "window": ("Response window (ms)", "from, to", 1e-3),
+    "n1_window": ("First peak's window (ms)", "from, to", 1e-3),
+    "p2_window": ("Second peak's window (ms)", "from, to", 1e-3),
+    "fit": ("Fit the artifact on (ms)", "from, to, from, to", 1e-3),
+    "inverse_filter": ("Undo a high-pass of time constant (ms)", "80", 1e-3),
+    "interval": ("Interval of the double stimulus (ms)", "0.4", 1e-3),
+    "distances": ("Distance of each series (mm)", "20, 40, 60", 1e-3),
+}
+_SINGLE = ("onset", "rails", "inverse_filter", "interval")
+
+
+class _Form:
+    def __init__(self, fields: _Fields, on_change: Callable[[], Any]) -> None:
+        self._fields, self._on_change, self._quiet = fields, on_change, False
+        self._blanks: list[tuple[Any, Any]] = []
+        self.texts = {
+            option: self._watch(pn.widgets.TextInput(label=label, placeholder=example, **_WIDE))
+            for option, (label, example, _) in fields.items()
+        }
+
+    def reset(self) -> None:
+        with self._quietly():
+            for widget, value in self._blanks:
+                widget.value = value
+
+    def values(self) -> dict[str, Any]:
+        typed = {option: box.value.strip() for option, box in self.texts.items()}
+        return {option: self._parsed(option, text) for option, text in typed.items() if text}
+
+    def _parsed(self, option: str, text: str) -> Any:
+        label, example, scale = self._fields[option]
+        if scale is None:
+            return text
+        try:
+            words = re.split(r"(?:[\s,;]|to)+", text.replace("−", "-"))
+            numbers = tuple(float(f"{float(word) * scale:.10g}") for word in words if word)
+        except ValueError:
+            numbers = ()
+        if not numbers or (len(numbers) > 1 and option in _SINGLE and option != "rails"):
+            raise InputError(
+                f"“{label}” takes numbers with decimal points ({example}), not {text!r}."
+            )
+        return numbers[0] if option in _SINGLE and len(numbers) == 1 else numbers
+
+    def _watch(self, widget: Any) -> Any:
+        widget.param.watch(lambda _: self._quiet or self._on_change(), "value")
+        self._blanks.append((widget, widget.value))
+        return widget
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        self._quiet = True
+        try:
+            yield
+        finally:
+            self._quiet = False
+
+
+class ReadingForm(_Form):
+    def __init__(self, on_change: Callable[[], Any]) -> None:
+        super().__init__(_READING, on_change)
+        self.view = list(self.texts.values())
+        self.used: dict[str, Any] = {}
+
+    def values(self) -> dict[str, Any]:
+        self.used = super().values()
+        return self.used
+
+    def ask(self, option: str | None, choices: Sequence[str]) -> list[Any]:
+        """Widgets whose answer goes into the box of ``option``."""
+        if option not in self.texts:
+            return []
+        box, look = self.texts[option], {"label": _READING[option][0], "width": 320}
+        if choices:
+            answer = pn.widgets.Select(options={"Choose…": "", **{c: c for c in choices}}, **look)
+        else:
+            answer = pn.widgets.TextInput(placeholder=f"{box.placeholder}, then Enter", **look)
+        answer.param.watch(lambda event: setattr(box, "value", event.new), "value")
+        return [answer]
+
+
+class CleaningForm(_Form):
+    def __init__(self, on_change: Callable[[], Any]) -> None:
+        super().__init__(_CLEANING, on_change)
+
+        def menu(label: str, options: Any) -> Any:
+            return self._watch(pn.widgets.Select(label=label, options=options, **_WIDE))
+
+        self.menus = {
+            "method": menu("Method", {"Automatic": ""}),
+            "polarity": menu("The response starts with", {"a trough": "", "a peak": 1}),
+            "notch": menu("Mains notch", {"Off": "", "50 Hz": 50, "60 Hz": 60}),
+            "model": menu("Exponential model", {"Automatic": "", **{m: m for m in MODELS}}),
+            "order": menu(
+                "Off-nerve order K", {"3, the default": "", **{str(k): k for k in range(11)}}
+            ),
+        }
+        self.baseline = self._watch(pn.widgets.Checkbox(label="Correct the baseline", margin=8))
+        self.optimise = self._watch(
+            pn.widgets.Checkbox(label="Optimise α, β", value=True, margin=8)
+        )
+        self.weights = {
+            "alpha": pn.widgets.FloatSlider(label="α", start=0, end=1, value=0.5),
+            "beta": pn.widgets.FloatSlider(label="β", start=-1.5, end=0.5, value=-1),
+        }
+        for slider in self.weights.values():
+            slider.param.update(step=0.005, format="0.000", **_WIDE)
+            slider.param.watch(self._weight_moved, "value")
+        self._alternating = shell.column(*self.weights.values(), self.optimise, visible=False)
+        self._automatic = "none"
+        main = self.menus["method"], self._alternating, self.texts["window"], self.menus["polarity"]
+        rest = [w for w in (*self.texts.values(), *self.menus.values()) if w not in main]
+        self.view = [
+            *main,
+            self.baseline,
+            shell.folded("Peak windows, filters, more", lambda: rest),
+        ]
+
+    def offer(self, methods: Sequence[str], automatic: str) -> None:
+        self._automatic = automatic
+        options = {
+            f"Automatic ({automatic})": "",
+            **{f"{m}: {METHODS[m].title}": m for m in methods},
+        }
+        with self._quietly():
+            self.menus["method"].options = options
+
+    def follow(self, result: Result) -> None:
+        """Show the window and the weights that were used."""
+        start, stop = result.window
+        self.texts["window"].placeholder = f"{start * 1e3:.3g}, {stop * 1e3:.3g}"
+        self._alternating.visible = "alpha" in result.weights
+        with self._quietly():
+            for name, slider in self.weights.items():
+                slider.disabled = name in METHODS[result.method].defaults
+                if name in result.weights and (self.optimise.value or slider.disabled):
+                    slider.value = result.weights[name]
+
+    def values(self) -> dict[str, Any]:
+        values = {name: menu.value for name, menu in self.menus.items() if menu.value != ""}
+        values |= super().values() | ({"baseline": True} if self.baseline.value else {})
+        if fit := values.get("fit"):
+            values["fit"] = [fit[i : i + 2] for i in range(0, len(fit), 2)]
+        if not self.optimise.value:
+            values |= {name: round(slider.value, 3) for name, slider in self.weights.items()}
+        row = METHODS[values.get("method", self._automatic)]
+        own = {option for method in METHODS.values() for option in method.options}
+        idle = own - {*row.options} | {*row.defaults}
+        return {k: v for k, v in values.items() if k not in idle}
+
+    def _weight_moved(self, _: Any) -> None:
+        if not self._quiet:
+            with self._quietly():
+                self.optimise.value = False
+            self._on_change()

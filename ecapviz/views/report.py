@@ -1,0 +1,95 @@
+"""What leaves with the user: tables, a report, and the lines that repeat the work."""
+
+import base64
+import shlex
+from collections.abc import Mapping
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+import ecapviz
+from ecapviz.io import table_csv
+from ecapviz.studies.series import Series
+from ecapviz.views import series_charts
+from ecapviz.views.figures import figure_file
+
+_VERSION = 1
+_CSS = """body { font: 14px sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+img { width: 100% } table { border-collapse: collapse }
+th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd }
+pre { background: #f3f5f7; padding: 8px; white-space: pre-wrap }"""
+
+
+def measurements_csv(name: str, series: Series) -> str:
+    """One row per condition, in SI units."""
+    table = series.table()
+    table.insert(0, "file", name)
+    return table_csv(table)
+
+
+def traces_csv(series: Series) -> str:
+    """One row per sample. ``usable`` is 0 in the spike and where a sample was clipped."""
+    parts = [
+        pd.DataFrame(
+            {
+                "label": c.recording.label,
+                "level": c.recording.level,
+                "level_unit": c.recording.level_unit,
+                "time_s": c.result.time,
+                "ecap_V": c.result.ecap,
+                "artifact_V": c.result.artifact,
+                "usable": c.result.usable.astype(int),
+            }
+        )
+        for c in series.conditions
+    ]
+    return table_csv(pd.concat(parts))
+
+
+def python_lines(name: str, reading: Mapping[str, Any], cleaning: Mapping[str, Any]) -> str:
+    def arguments(options: Mapping[str, Any]) -> str:
+        return "".join(f", {key}={value!r}" for key, value in options.items())
+
+    return (
+        f"import ecapviz as ev\n\nrecordings = ev.read({name!r}{arguments(reading)})\n"
+        f"series = ev.clean(recordings{arguments(cleaning)})\nprint(series.table())"
+    )
+
+
+def command(name: str, reading: Mapping[str, Any], cleaning: Mapping[str, Any]) -> str:
+    words = ["ecapviz", "clean", f"./{name}" if name.startswith("-") else name]
+    for key, value in {**reading, **cleaning}.items():
+        if key == "fit":
+            value = [end for span in value for end in span]
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        words.append(f"--{key.replace('_', '-')}" + ("" if value is True else f"={text}"))
+    return shlex.join(words)
+
+
+def report(
+    name: str, series: Series, reading: Mapping[str, Any], cleaning: Mapping[str, Any]
+) -> str:
+    """One HTML file that needs nothing else."""
+    picture = base64.b64encode(figure_file(series_charts.overview(series))).decode()
+    window = series.conditions[-1].result.window
+    cleaning = {**cleaning, "method": series.method, "window": tuple(map(float, window))}
+
+    def items(lines: list[str]) -> str:
+        return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="ecapviz-report" content="{_VERSION}">
+<title>{escape(name)}</title><style>{_CSS}</style>
+<h1>{escape(name)}</h1>
+<p>Cleaned with {escape(series.method)} by ecapviz {ecapviz.__version__}.
+Q is ecapviz's own quality score, from 0 to 10. Intervals are 95 %.</p>
+{items(series_charts.findings(series))}
+<img alt="Traces and amplitudes" src="data:image/png;base64,{picture}">
+<h2>Measurements</h2>{series_charts.readable(series).to_html(index=False, border=0)}
+<h2>Notes</h2>{items(series_charts.cautions(series) or ["None."])}
+<h2>Settings, in SI units</h2>
+<pre>{escape(command(name, reading, cleaning))}</pre>
+<pre>{escape(python_lines(name, reading, cleaning))}</pre>
+</html>
+"""

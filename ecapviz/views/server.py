@@ -1,0 +1,168 @@
+"""Serving the notebooks in `apps/`: on loopback, or to others behind a password."""
+
+import hmac
+import ipaddress
+import os
+import re
+import secrets
+import signal
+import socket
+import webbrowser
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import panel as pn
+from bokeh.server.auth_provider import AuthProvider
+from panel.io.server import get_server
+from tornado import netutil, process, web, websocket
+from tornado.ioloop import PeriodicCallback
+
+from ecapviz.errors import InputError
+from ecapviz.studies.parallel import blas
+from ecapviz.views import pages, shell
+from ecapviz.views.places import PASSWORD, PASSWORD_HEADER, shipped
+
+_COOKIE = "ecapviz"
+_LOGIN = """<!doctype html><html lang="en"><title>ecapviz</title>
+<body style="font: 16px sans-serif; max-width: 20em; margin: 20vh auto"><h1>ecapviz</h1>
+<form method="post"><label>Password <input type="password" name="password" autofocus></label>
+<button>Enter</button></form><p role="alert">{}</p></html>"""
+
+
+class _Password(AuthProvider):
+    """One shared password, remembered in a signed cookie or sent by a proxy in a header."""
+
+    login_url = "/login"
+
+    def __init__(self, password: str, prefix: str, secure: bool) -> None:
+        secret = secrets.token_bytes(32)
+
+        def right(given: str) -> bool:
+            return hmac.compare_digest(given.encode(), password.encode())
+
+        async def user(handler: web.RequestHandler) -> str | None:
+            cookie = web.decode_signed_value(secret, _COOKIE, handler.get_cookie(_COOKIE))
+            if cookie or right(handler.request.headers.get(PASSWORD_HEADER, "")):
+                return "visitor"
+            if isinstance(handler, websocket.WebSocketHandler):
+                raise web.HTTPError(403)  # Bokeh would first complete the handshake
+            return None
+
+        class Login(web.RequestHandler):
+            def get(self) -> None:
+                self.write(_LOGIN.format(""))
+
+            def post(self) -> None:
+                if not right(self.get_body_argument("password", "", strip=False)):
+                    self.set_status(403)
+                    self.write(_LOGIN.format("That is not the password."))
+                    return
+                value = web.create_signed_value(secret, _COOKIE, "visitor")
+                flags: dict[str, Any] = {"httponly": True, "samesite": "Lax", "secure": secure}
+                self.set_cookie(_COOKIE, value, path=prefix or "/", **flags)
+                # Only ever to one of our own pages, with the state that the link carried.
+                wanted = urlsplit(self.get_query_argument("next", ""))
+                name = wanted.path.rpartition("/")[2]
+                name = name if name in shell.PAGES else "bench"
+                self.redirect(name + (f"?{wanted.query}" if wanted.query else ""))
+
+        self._user, self._login = user, Login
+        super().__init__()
+
+    get_user_async = property(lambda self: self._user)
+    login_handler = property(lambda self: self._login)
+
+
+class _ToBench(web.RequestHandler):
+    def get(self) -> None:
+        # Relative, so that it holds behind any proxy.
+        last = self.request.path.rpartition("/")[2]
+        query = f"?{self.request.query}" if self.request.query else ""
+        self.redirect(f"{last}/bench{query}" if last else f"bench{query}")
+
+
+def serve(
+    port: int = 5006,
+    host: str = "127.0.0.1",
+    origins: tuple[str, ...] = (),
+    prefix: str = "",
+    processes: int = 1,
+    public: bool = False,
+    browser: bool = True,
+) -> None:
+    """Serve until interrupted. ``origins`` are the addresses that visitors type."""
+    password, local = os.environ.get(PASSWORD, ""), _is_loopback(host)
+    if not (local or password or public):
+        raise InputError(
+            f"Host {host!r} is open to other machines: set a password in the environment variable "
+            f"{PASSWORD}, or pass --public to let anyone in."
+        )
+    if not 1 <= port <= 65535 or not 1 <= processes <= 256:
+        raise InputError("The port must be from 1 to 65535, and the processes from 1 to 256.")
+    if processes > 1 and not hasattr(os, "fork"):
+        raise InputError("This system cannot fork; use --processes 1.")
+    prefix = f"/{prefix.strip('/')}".rstrip("/")
+    names = ["localhost", "127.0.0.1", *([] if local else [socket.gethostname()])]
+    names += [host] if host not in ("0.0.0.0", "::", "") and ":" not in host else []
+    options: dict[str, Any] = {
+        "websocket_origin": [*(f"{name}:{port}" for name in names), *map(_origin, origins)],
+        "extra_patterns": [("/?", _ToBench)],
+        "use_index": False,
+        # Bokeh would copy every cookie and header into the page, Jupyter's among them.
+        "include_cookies": [],
+        "include_headers": ["Host"],
+        # Uploads leave with their session.
+        "check_unused_sessions_milliseconds": 3000,
+        "unused_session_lifetime_milliseconds": 15000,
+    }
+    if password:
+        secure = bool(origins) and all(origin.startswith("https://") for origin in origins)
+        options["auth_provider"] = _Password(password, prefix, secure)
+
+    blas().limit(limits=1)
+    pn.config.respect_explicit_sizing = True
+    pages.bench()  # so that the first visitor, in every process, finds the caches warm
+    apps = {name: Path(shipped("apps"), f"{name}.ipynb") for name in shell.PAGES}
+    shown = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::", "") else host
+    _check_port(host, port)
+    address = f"http://{shown}:{port}{prefix}/"
+    print(f"ecapviz is at {address} (Ctrl-C stops it)", flush=True)
+    parent = os.getpid()
+    server = get_server(
+        apps, port, host, prefix=prefix, num_procs=processes, location=False, **options
+    )
+    loop = server.io_loop
+    # Ending the loop, rather than the process, also removes the uploads that are still there.
+    signal.signal(signal.SIGTERM, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
+    if processes > 1:
+        PeriodicCallback(lambda: None if os.getppid() == parent else loop.stop(), 500).start()
+    server.start()
+    if browser and not process.task_id():
+        loop.add_callback(webbrowser.open, address)
+    loop.start()
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _origin(address: str) -> str:
+    """Host and port as Bokeh compares them: it takes a missing port for 80, whatever the scheme."""
+    host = urlsplit(address if "//" in address else f"//{address}").netloc.lower()
+    if not re.fullmatch(r"[\w.-]+(:\d{1,5})?", host):
+        raise InputError(f"An origin looks like https://lab.example.org, not {address!r}.")
+    return host.removesuffix(":443") if address.startswith("https:") else host
+
+
+def _check_port(host: str, port: int) -> None:
+    try:
+        for listener in netutil.bind_sockets(port, host):
+            listener.close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another --port."
+        ) from None

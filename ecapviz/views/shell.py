@@ -1,0 +1,218 @@
+"""What every page is built from. Any text that reaches HTML goes through `escape` here."""
+
+import asyncio
+import io
+from collections.abc import Callable, Iterable
+from html import escape
+from threading import Event
+from typing import Any
+
+import pandas as pd
+import panel as pn
+from bokeh.models import Div, InlineStyleSheet
+
+from ecapviz.errors import InputError
+
+PAGES = {"bench": "Bench", "recordings": "Recordings", "compare": "Compare", "papers": "Papers"}
+_CSS = """
+.note { border-left: 4px solid #0072B2; background: #EEF5FA; padding: 5px 10px; font-size: 14px;
+  overflow-wrap: anywhere; }
+.note.warning { border-color: #E69F00; background: #FDF5E3; }
+.note.error { border-color: #D55E00; background: #FBEBE2; }
+.note.good { border-color: #009E73; background: #E6F6F1; }
+.small { color: #444; font-size: 12.5px; }
+h2 { font-size: 16px; margin: 6px 0 0; }
+table { border-collapse: collapse; font-size: 13px; width: 100%; }
+th, td { text-align: left; padding: 3px 8px; border-bottom: 1px solid #DDD; }
+th { background: #F3F5F7; position: sticky; top: 0; }
+pre { background: #F3F5F7; padding: 8px; margin: 4px 0; white-space: pre-wrap;
+  overflow-wrap: anywhere; }
+nav { background: #12344D; color: white; line-height: 38px; padding: 0 14px; font-size: 15px; }
+nav b { margin-right: 18px; font-size: 17px; }
+nav a { color: white; text-decoration: none; padding: 0 14px; display: inline-block; }
+nav a:hover, nav a[aria-current] { background: #0072B2; }
+"""
+
+
+def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
+    """``markup`` must be the project's own, or come from the functions below."""
+    layout = {"sizing_mode": "stretch_width", "margin": (4, 8), **layout}
+    return pn.pane.HTML(markup, stylesheets=[_CSS], disable_math=True, **layout)
+
+
+class Status:
+    """A `note` that changes at every move. An HTML pane would resend its styles each time."""
+
+    def __init__(self) -> None:
+        css = InlineStyleSheet(css=_CSS + ".bk-clearfix { width: 100%; }")
+        self._div = Div(stylesheets=[css], disable_math=True, name="status")
+        self.pane = pn.pane.Bokeh(self._div, sizing_mode="stretch_width", margin=(6, 8, 2, 8))
+
+    def show(self, text: str, tone: str, detail: str) -> None:
+        self._div.text = note(text, tone, detail)
+        push(self.pane)
+
+
+def push(pane: pn.pane.Bokeh) -> None:
+    """A server sends changed Bokeh models by itself; a notebook must be told to."""
+    if not served():
+        pn.io.push_notebook(pane)
+
+
+def note(text: str, tone: str = "", detail: str = "") -> str:
+    """A message; ``tone`` is "", "good", "warning" or "error"."""
+    more = f'<div class="small">{escape(detail)}</div>' if detail else ""
+    role = "alert" if tone == "error" else "status"
+    return f'<div class="note {tone}" role="{role}">{escape(text)}{more}</div>'
+
+
+def small(lines: str | Iterable[str]) -> str:
+    lines = [lines] if isinstance(lines, str) else lines
+    return "".join(f'<div class="small">{escape(line)}</div>' for line in lines)
+
+
+def more(lines: list[str]) -> str:
+    """Further lines, folded away."""
+    summary = f'<summary class="small">{len(lines)} more</summary>'
+    return f"<details>{summary}{small(lines)}</details>" if lines else ""
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
+def table(frame: pd.DataFrame) -> str:
+    markup = frame.to_html(index=False, escape=True, border=0, na_rep="")
+    return f'<div style="max-height: 480px; overflow: auto">{markup}</div>'
+
+
+def button(label: str, action: Callable[[], Any], **options: Any) -> pn.widgets.Button:
+    options = {"sizing_mode": "stretch_width", "margin": (3, 4), **options}
+    return pn.widgets.Button(label=label, on_click=lambda _: action(), **options)
+
+
+def download(label: str, name: str, make: Callable[[], str | bytes]) -> pn.widgets.FileDownload:
+    def contents() -> io.BytesIO:
+        data = make()
+        return io.BytesIO(data.encode() if isinstance(data, str) else data)
+
+    layout = {"sizing_mode": "stretch_width", "margin": (3, 4)}
+    return pn.widgets.FileDownload(callback=contents, filename=name, label=label, **layout)
+
+
+def row(*items: Any, **options: Any) -> pn.Row:
+    return pn.Row(*items, **{"sizing_mode": "stretch_width", "margin": (0, 4), **options})
+
+
+def column(*items: Any, **options: Any) -> pn.Column:
+    return pn.Column(*items, **{"sizing_mode": "stretch_width", **options})
+
+
+def grid(*items: Any, **options: Any) -> pn.Column:
+    """Two columns, or one where the screen is narrow."""
+    columns = "repeat(auto-fit, minmax(min(100%, max(340px, 45%)), 1fr))"
+    styles = {"display": "grid", "grid-template-columns": columns, "gap": "2px 10px"}
+    return column(*items, styles=styles, margin=(0, 8), **options)
+
+
+def folded(title: str, build: Callable[[], list[Any]], opened: bool = False) -> pn.Card:
+    """A card whose contents cost nothing until it is opened."""
+    css = ".card-title { font-size: 13px; font-weight: 600; margin: 5px 0; }"
+    header = pn.pane.HTML(f'<div class="card-title">{escape(title)}</div>', stylesheets=[css])
+    header.margin = 0
+    card = pn.Card(header=header, collapsed=not opened, sizing_mode="stretch_width", margin=(3, 8))
+
+    def fill(*_: Any) -> None:
+        if not card.collapsed and not card.objects:
+            card.objects = build()
+
+    card.param.watch(fill, "collapsed")
+    fill()
+    return card
+
+
+def served() -> bool:
+    """Whether this runs on a server rather than in a notebook."""
+    return bool(pn.state.curdoc and pn.state.curdoc.session_context)
+
+
+def page(name: str, side: list[Any], main: list[Any]) -> pn.Column:
+    """Navigation, a column of controls and the rest. Each column scrolls by itself."""
+    scroll = {"overflow-y": "auto", "overflow-x": "hidden"}
+    if served():
+        scroll["height"] = "calc(100vh - 38px)"
+    controls = pn.Column(*side, width=300, styles={**scroll, "background": "#F7F8FA"})
+    body = row(*([controls] if side else []), column(*main, styles=scroll), margin=0)
+    if not served():
+        return column(body)
+    pn.state.curdoc.title = f"{PAGES[name]} · ecapviz"
+    links = "".join(
+        f'<a href="{route}"{" aria-current=page" if route == name else ""}>{title}</a>'
+        for route, title in PAGES.items()
+    )
+    return column(html(f"<nav><b>ecapviz</b>{links}</nav>", margin=0), body)
+
+
+def query() -> dict[str, str]:
+    """The keys in this visitor's URL."""
+    arguments = pn.state.session_args if served() else {}
+    return {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
+
+
+class Task:
+    """Long work beside the page, with a progress bar, a way to cancel and a place for its error.
+
+    ``work(progress, stop)`` runs in a thread, and its result goes to ``show``.
+    """
+
+    def __init__(self, label: str, work: Callable[..., Any], show: Callable[[Any], None]) -> None:
+        self._work, self._show, self._stop = work, show, Event()
+        self._wanted = True
+        fit = {"width": 150, "margin": (3, 4)}
+        self.start = pn.widgets.Button(label=label, color="primary", on_click=self.run, **fit)
+        self.cancel = button("Cancel", self._stop.set, visible=False, sizing_mode=None, **fit)
+        self.bar = pn.indicators.Progress(
+            visible=False, sizing_mode="stretch_width", align="center"
+        )
+        self.message = html(visible=False)
+        self.view = column(row(self.start, self.cancel, self.bar), self.message)
+        if served():
+            stop = self._stop
+            pn.state.on_session_destroyed(lambda _: stop.set())
+
+    async def run(self, *_: Any) -> None:
+        if self.start.disabled:
+            return
+        self._stop.clear()
+        self._wanted = True
+        self._busy(True)
+        try:
+            outcome = await asyncio.to_thread(self._work, self._progress, self._stop)
+            if self._wanted:
+                self._show(outcome)
+            if self._wanted and self._stop.is_set():
+                self.say("Cancelled; this is what was done by then.", "warning")
+        except InputError as error:
+            self.say(str(error), "error")
+        finally:
+            self._busy(False)
+
+    def abandon(self) -> None:
+        """Stop, and show nothing: the question has changed."""
+        self._wanted, self.message.visible = False, False
+        self._stop.set()
+
+    def say(self, text: str, tone: str = "") -> None:
+        self.message.param.update(object=note(text, tone), visible=True)
+
+    def _busy(self, busy: bool) -> None:
+        self.start.disabled = self.cancel.visible = self.bar.visible = busy
+        if busy:
+            self.bar.value, self.message.visible = -1, False
+
+    def _progress(self, done: int, total: int) -> None:
+        self.bar.value = 100 * done // total

@@ -1,0 +1,106 @@
+"""Comparisons, advice and sweeps, as charts and in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecapviz.models.parameters import Choice
+from ecapviz.models.setup import PARAMETERS
+from ecapviz.studies.advice import Advice
+from ecapviz.studies.chart import Chart, Layer
+
+# By column: its name for people, and the factor from SI.
+_COLUMNS = {
+    "artifact": ("Artifact at the input (mV)", 1e3),
+    "amplitude_error": ("Amplitude error (%)", 100),
+    "latency_error": ("Latency error (µs)", 1e6),
+    "waveform_error": ("Waveform error (%)", 100),
+    "amplitude": ("N1–P2 (µV)", 1e6),
+    "quality": ("Q", 1),
+    "alpha": ("α", 1),
+    "beta": ("β", 1),
+    "detections": ("Detected (%)", 100),
+    "false_detections": ("False detections (%)", 100),
+    "false_amplitude": ("False N1–P2 (µV)", 1e6),
+    "stimuli": ("Stimuli", 1),
+    "sweeps": ("Sweeps", 1),
+}
+MEASURES = {label: name for name, (label, _) in list(_COLUMNS.items())[:8]}
+
+
+def readable_comparison(table: pd.DataFrame) -> pd.DataFrame:
+    shown = {"Method": table["method"]}
+    for name in table.columns.intersection(list(_COLUMNS)):
+        label, factor = _COLUMNS[name]
+        digits = 1 if name.endswith(("error", "amplitude")) else 0
+        shown[label] = ["" if math.isnan(v) else f"{v * factor:.{digits}f}" for v in table[name]]
+    if table["problem"].any():
+        shown["Problem"] = table["problem"]
+    return pd.DataFrame(shown)
+
+
+def comparison(table: pd.DataFrame) -> list[Chart]:
+    def bars(title: str, ylabel: str, columns: dict[str, str]) -> Chart:
+        places = np.arange(len(table))
+        layers = [
+            Layer(
+                label, places, np.maximum(table[name].to_numpy() * _COLUMNS[name][1], 0.1), "bars"
+            )
+            for name, label in columns.items()
+        ]
+        return Chart(title, "", ylabel, layers, logy=True, ticks=list(table["method"]))
+
+    errors = {"amplitude_error": "Amplitude", "waveform_error": "Waveform"}
+    charts = {
+        "amplitude_error": bars("Median error against the true response", "%", errors),
+        "false_amplitude": bars("N1–P2 of a silent nerve", "µV", {"false_amplitude": "_False"}),
+    }
+    return [chart for name, chart in charts.items() if table[name].notna().any()]
+
+
+def gain(advice: Advice) -> str:
+    def size(value: float) -> str:
+        if math.isinf(value):
+            return "unmeasurable"
+        return f"{value:.1%}" if advice.measure == "error" else f"{value * 1e3:.3g} mV"
+
+    change = f"{advice.measure} from {size(advice.before)} to {size(advice.after)}"
+    if 0.9 < advice.gain < 1.1 or math.isinf(advice.gain):
+        return f"{'no real change, ' * (advice.gain < 2)}{change}"
+    better = advice.gain > 1
+    factor = advice.gain if better else 1 / max(advice.gain, 1e-9)
+    return f"{factor:.3g} times {'better' if better else 'worse'}, {change}"
+
+
+def swept(table: pd.DataFrame, measure: str) -> Chart:
+    """A curve for one key; a heat map for two, or a curve for each word of a choice."""
+    label, factor = _COLUMNS[measure]
+    keys = sorted(
+        (k for k in table if k in PARAMETERS), key=lambda k: isinstance(PARAMETERS[k], Choice)
+    )
+    table = table.assign(z=table[measure].astype(float) * factor).drop_duplicates(keys)
+    xlabel, x, options = _axis(keys[0], table)
+    title = "Sweep" if table["z"].notna().any() else f"This set-up and method give no {label}"
+    places = sorted(set(table[keys[0]]))
+    if len(keys) == 1:
+        z = table.set_index(keys[0])["z"][places].to_numpy()
+        layers = [Layer("_Curve", x, z, "line", "blue"), Layer("_Points", x, z, "points", "blue")]
+        return Chart(title, xlabel, label, layers[bool(options.get("ticks")) :], **options)
+    grid = table.pivot(index=keys[1], columns=keys[0], values="z")[places]
+    if isinstance(PARAMETERS[keys[1]], Choice) or min(grid.shape) < 2:
+        layers = [Layer(PARAMETERS[keys[1]].show(k), x, z.to_numpy()) for k, z in grid.iterrows()]
+        return Chart(title, xlabel, label, layers, **options)
+    ylabel, y, upward = _axis(keys[1], table)
+    layer = Layer("_Map", x, y, "map", z=grid.to_numpy())
+    return Chart(title, xlabel, ylabel, [layer], zlabel=label, logy=upward["logx"], **options)
+
+
+def _axis(key: str, table: pd.DataFrame) -> tuple[str, Any, dict[str, Any]]:
+    kind, values = PARAMETERS[key], sorted(set(table[key]))
+    if isinstance(kind, Choice):
+        return key, np.arange(len(values)), {"ticks": values}
+    x = np.array(values) / kind.scale
+    log = len(x) > 2 and x[0] > 0 and np.allclose(x[1:] / x[:-1], x[1] / x[0])
+    return key + f" ({kind.shown_unit})" * bool(kind.unit), x, {"logx": bool(log)}

@@ -1,0 +1,42 @@
+"""What the live plots and the figure files have in common."""
+
+from collections.abc import Iterator
+from itertools import cycle
+
+import numpy as np
+
+from ecapviz.recording import Array
+from ecapviz.studies.chart import Chart, Layer
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = {
+    "blue": "#0072B2",
+    "orange": "#E69F00",
+    "green": "#009E73",
+    "red": "#D55E00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "black": "#000000",
+    "grey": "#8C8C8C",
+    "pale": "#C4C4C4",
+    "white": "#FFFFFF",
+}
+MAP = "viridis"
+
+
+def coloured(chart: Chart) -> Iterator[tuple[Layer, str]]:
+    """Each layer with its colour."""
+    spare = cycle(list(COLOURS)[:6])
+    for layer in chart.layers:
+        name = layer.colour or next(spare)
+        yield layer, COLOURS.get(name, name)
+
+
+def bar_boxes(chart: Chart, layer: Layer) -> tuple[Array, Array, Array, Array]:
+    """Left, bottom, right and top of a layer's bars, set beside those of the other layers."""
+    bars = [other for other in chart.layers if other.kind == "bars"]
+    width = 0.8 / len(bars)
+    left = np.asarray(layer.x) - 0.4 + width * bars.index(layer)
+    heights = np.concatenate([np.asarray(other.y, float) for other in bars])
+    floor = heights[heights > 0].min(initial=1e300) / 3 if chart.logy else 0.0
+    return left, np.full(len(left), floor), left + width, np.asarray(layer.y, float)

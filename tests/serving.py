@@ -1,0 +1,133 @@
+"""A real server on loopback, a real Chromium, and a visitor that speaks Bokeh's protocol."""
+
+import asyncio
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.error
+import urllib.request
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+
+import psutil
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
+from tornado.websocket import websocket_connect
+
+ECAPVIZ = (sys.executable, "-m", "ecapviz")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def until(condition, seconds=30):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
+
+
+@contextmanager
+def running(command, port, env=None, cwd=None):
+    """A process that answers HTTP on `port`. It and its children end with the block."""
+    with tempfile.TemporaryFile("a+") as output:
+        environment = {**os.environ, **(env or {})}
+        process = subprocess.Popen(command, env=environment, cwd=cwd, stdout=output, stderr=output)
+
+        def log():
+            output.seek(0)
+            return output.read()
+
+        def answers():
+            assert process.poll() is None, log()
+            with suppress(OSError):
+                try:
+                    return _DIRECT.open(f"http://127.0.0.1:{port}/nothing", timeout=30)
+                except urllib.error.HTTPError:
+                    return True
+
+        try:
+            until(answers, 120)
+            yield SimpleNamespace(url=f"http://localhost:{port}", port=port, pid=process.pid, log=log)
+        finally:
+            children = [] if process.poll() is not None else psutil.Process(process.pid).children(True)
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(10)
+            process.kill()
+            for child in psutil.wait_procs(children, 3)[1]:
+                with suppress(psutil.Error):
+                    child.kill()
+
+
+def serving(*flags, command=ECAPVIZ, **options):
+    port = free_port()
+    return running([*command, "serve", "--no-browser", f"--port={port}", *flags], port, **options)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-background-networking", "--no-proxy-server"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """Opens a page's websocket and moves its sliders, at a fraction of a browser's cost."""
+
+    async def open(self, url, headers=None):
+        page = await AsyncHTTPClient().fetch(url, headers=headers, request_timeout=120)
+        token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
+        address = "ws" + url.partition("?")[0][4:] + "/ws"
+        request = HTTPRequest(address, headers=headers, request_timeout=120)
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        await self.socket.read_message()  # the server's greeting
+        self._send("PULL-DOC-REQ", {})
+        while '"roots"' not in (document := str(await self.socket.read_message())):
+            assert document != "None", "the server closed the connection"
+        self.sliders = {}
+        json.loads(document, object_hook=self._note)
+        ready = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
+        message = {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}
+        self._send("PATCH-DOC", {"events": [message]})
+        return self
+
+    def _note(self, model):
+        if model.get("name") == "Slider" and "attributes" in model:
+            self.sliders[model["attributes"]["title"]] = model["id"]
+        return model
+
+    def _send(self, kind, content):
+        for part in ({"msgid": str(time.monotonic_ns()), "msgtype": kind}, {}, content):
+            self.socket.write_message(json.dumps(part))
+
+    def move(self, title, value):
+        change = {"kind": "ModelChanged", "model": {"id": self.sliders[title]}}
+        self._send("PATCH-DOC", {"events": [{**change, "attr": "value", "new": value}]})
+
+    async def answer(self):
+        """The query string of the next update, which the server sends after its plots."""
+        while (message := await asyncio.wait_for(self.socket.read_message(), 60)) is not None:
+            if isinstance(message, str) and '"tags"' in message:
+                for event in json.loads(message).get("events", []):
+                    if event.get("attr") == "tags":
+                        return event["new"][1]
+        raise ConnectionError("the server closed the connection")
+
+    def close(self):
+        self.socket.close()
