@@ -81,7 +81,10 @@ async def _passing(server: Any) -> Row:
             visitor.close()
         await asyncio.sleep(20)  # until the server has let go of their sessions
         sizes.append(psutil.Process(server.pid).memory_info().rss / 1e6)
-    figures = f"{sizes[4]:.0f} MB after 100, {sizes[-1]:.0f} MB after 200", f"after 20: {sizes[0]:.0f} MB"
+    figures = (
+        f"{sizes[4]:.0f} MB after 100, {sizes[-1]:.0f} MB after 200",
+        f"after 20: {sizes[0]:.0f} MB",
+    )
     target = "levels off: the last 100 add under 5 %"
     return "200 visitors opening and closing", *figures, target, sizes[-1] < 1.05 * sizes[4]
 

@@ -3,6 +3,7 @@
 import asyncio
 import sys
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -35,22 +36,25 @@ def _levels(name: str) -> list[float]:
     return np.round(np.linspace(0.41, 0.61, 12) * PRESETS[name].levels[1] * 1e3, 3).tolist()
 
 
-async def _cpu(server: Any, name: str) -> float:
-    visitor, process = await Visitor().open(f"{server.url}/bench?preset={name}"), psutil.Process(server.pid)
-    for passes in (1, 8):  # the first fills the memory of the page with no model
-        before = sum(process.cpu_times()[:2])
-        for level in _levels(name) * passes:
+async def _cpu(servers: list[Any], name: str) -> list[float]:
+    visitors = [await Visitor().open(f"{server.url}/bench?preset={name}") for server in servers]
+    processes = [psutil.Process(server.pid) for server in servers]
+    for passes in (1, 15):  # the first fills the memory of the page with no model
+        before = [sum(process.cpu_times()[:2]) for process in processes]
+        for _, visitor, level in product(range(passes), visitors, _levels(name)):
             visitor.move("Stimulus level", level)
             await visitor.answer()
-    visitor.close()
-    return (sum(process.cpu_times()[:2]) - before) / (passes * len(_levels(name))) * 1e3
+    for visitor in visitors:
+        visitor.close()
+    spent = np.array([sum(process.cpu_times()[:2]) for process in processes]) - before
+    return list(spent / (passes * len(_levels(name))) * 1e3)
 
 
 def _paint(browser: Any, servers: list[Any], name: str) -> list[float]:
     pages = [browser.new_page(viewport={"width": 1366, "height": 768}) for _ in servers]
     for page, server in zip(pages, servers, strict=True):
         page.goto(f"{server.url}/bench?preset={name}")
-        page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
+        page.wait_for_selector("canvas")
     times: list[list[float]] = [[], []]
     for level in _levels(name) * 3:  # in turns, so that both meet the same load
         for page, own in zip(pages, times, strict=True):
@@ -64,7 +68,7 @@ def _paint(browser: Any, servers: list[Any], name: str) -> list[float]:
 def run() -> Iterator[Row]:
     with serving() as real, serving(command=_NO_MODEL) as hollow:
         for name in PRESETS:
-            ours, bare = (asyncio.run(_cpu(server, name)) for server in (real, hollow))
+            ours, bare = asyncio.run(_cpu([real, hollow], name))
             figures = f"{ours:.1f} ms: {ours / bare:.2f} times", f"no model: {bare:.1f} ms"
             yield f"Server CPU per update, {name}", *figures, "at most 2 times", ours <= 2 * bare
         with chromium() as browser:

@@ -27,7 +27,10 @@ def _faster(what: str, ours: float, other: float, against: str, target: int) -> 
 def _linear() -> Row:
     setup, time = ev.preset("bath-c"), np.linspace(3e-6, 4.99e-3, 1000)
     netlist = ev.spice_netlist(setup)
-    ours, other = _ms(lambda: ev.artifact_at_input(setup, time)), _ms(lambda: ngspice(netlist, time), 1)
+    ours, other = (
+        _ms(lambda: ev.artifact_at_input(setup, time)),
+        _ms(lambda: ngspice(netlist, time), 1),
+    )
     return _faster("A fresh linear circuit, 1000 samples", ours, other, "ngspice", 30)
 
 
@@ -41,7 +44,9 @@ def _nonlinear() -> Row:
 
     exact = ngspice(netlist(1e-7, 1e-7), time)
     error = np.abs(ev.artifact_at_input(setup, time) - exact).max()
-    rivals = [netlist(s * 1e-6, t) for s in (0.5, 1, 2, 5, 10, 20, 50) for t in (1e-3, 1e-5, 1e-6, 1e-7)]
+    rivals = [
+        netlist(s * 1e-6, t) for s in (0.5, 1, 2, 5, 10, 20, 50) for t in (1e-3, 1e-5, 1e-6, 1e-7)
+    ]
     rivals = [text for text in rivals if np.abs(ngspice(text, time) - exact).max() <= error]
     other = min(_ms(lambda text=text: ngspice(text, time), 1) for text in rivals)
     what = f"The nonlinear limb, to {error / np.ptp(exact):.0e} of peak-to-peak"
@@ -75,7 +80,12 @@ def _threads() -> Row:
         with threadpool_limits(count):
             times.append(_ms(work, 5))
     figures = f"one BLAS thread: {times[0]:.1f} ms", f"{os.cpu_count()} threads: {times[1]:.1f} ms"
-    return "Simulate, cancel and measure", *figures, "one is within 10 %", times[0] <= 1.1 * times[1]
+    return (
+        "Simulate, cancel and measure",
+        *figures,
+        "one is within 10 %",
+        times[0] <= 1.1 * times[1],
+    )
 
 
 def run() -> Iterator[Row]:

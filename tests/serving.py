@@ -59,9 +59,13 @@ def running(command, port, env=None, cwd=None):
 
         try:
             until(answers, 120)
-            yield SimpleNamespace(url=f"http://localhost:{port}", port=port, pid=process.pid, log=log)
+            yield SimpleNamespace(
+                url=f"http://localhost:{port}", port=port, pid=process.pid, log=log
+            )
         finally:
-            children = [] if process.poll() is not None else psutil.Process(process.pid).children(True)
+            children = (
+                [] if process.poll() is not None else psutil.Process(process.pid).children(True)
+            )
             process.terminate()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(10)
@@ -96,13 +100,18 @@ class Visitor:
         address = "ws" + url.partition("?")[0][4:] + "/ws"
         request = HTTPRequest(address, headers=headers, request_timeout=120)
         self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        self.socket.protocol.set_nodelay(True)  # as browsers do
         await self.socket.read_message()  # the server's greeting
         self._send("PULL-DOC-REQ", {})
         while '"roots"' not in (document := str(await self.socket.read_message())):
             assert document != "None", "the server closed the connection"
         self.sliders = {}
         json.loads(document, object_hook=self._note)
-        ready = {"type": "event", "name": "document_ready", "values": {"type": "map", "entries": []}}
+        ready = {
+            "type": "event",
+            "name": "document_ready",
+            "values": {"type": "map", "entries": []},
+        }
         message = {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}
         self._send("PATCH-DOC", {"events": [message]})
         return self

@@ -31,9 +31,10 @@ class Scorer:
         self._count = len(grid.samples)
         after = grid.place >= min(1.0, grid.place[-min(3, len(grid.place))])
         tail = _centre(binned[:, after], grid.gain[after])
-        levels = (binned / grid.gain).T
-        self._into_n1 = levels[0] - levels[n1[rivals]]
-        self._out_of_p2 = levels[p2[rivals]] - levels[after].mean(axis=0)
+        levels = binned / grid.gain
+        into_n1 = levels[:, :1] - levels[:, n1[rivals]]
+        out_of_p2 = levels[:, p2[rivals]] - levels[:, after].mean(axis=1, keepdims=True)
+        self._falls = np.array([into_n1, out_of_p2])
         rough = np.diff(traces[:, grid.samples[grid.starts[after][0] :]], 2)
         self._grams = np.array(
             [
@@ -45,29 +46,29 @@ class Scorer:
 
     def __call__(self, weights: Array) -> Array:
         """Q for each row of ``weights``."""
-        matches = weights @ self._matches
+        matches, columns = weights @ self._matches, np.ascontiguousarray(weights.T)
         best = matches.argmax(axis=1)
         match = np.maximum(matches[np.arange(len(best)), best], 0)
-        power, tail, noise = np.maximum(((weights @ self._grams) * weights).sum(axis=2), 0)
-        height = (match * self._heights[best]) ** 2 + 1e-100
-        misfit = np.maximum(power - match**2 / self._count, 0)
+        height = match * self._heights[best] + 1e-50
+        power, tail, noise = np.maximum((self._grams @ columns * columns).sum(1), 0) / height**2
+        misfit = np.maximum(power - (match / height) ** 2 / self._count, 0)
         # A plain decay also fits an early, wide shape, but has no fall into N1 and none after P2.
-        into = (weights * self._into_n1[best]).sum(axis=1) / np.sqrt(height)
-        out = (weights * self._out_of_p2[best]).sum(axis=1) / np.sqrt(height)
-        turns = np.clip(1 + into / _TURN, 0.3, 1) * np.clip(out / _TURN, 0.3, 1)
-        identified = turns / (1 + misfit / (_MISFIT**2 * height))
-        reliable = 1 / (1 + noise / (_NOISE**2 * height))
+        turns = (self._falls.take(best, axis=2) * columns).sum(1) / (_TURN * height)
+        turns[0] += 1
+        into, out = np.minimum(np.maximum(turns, 0.3), 1)
+        identified = into * out / (1 + misfit / _MISFIT**2)
+        reliable = 1 / (1 + noise / _NOISE**2)
         # Against the noise rather than the height, or a larger false response would look flatter.
-        unseen = _UNSEEN**2 * height
-        flat = np.minimum((noise + unseen) / (tail + unseen), 1) ** 0.2
-        return np.where(match > 0, 10 * identified * reliable * flat, 0.0)
+        flat = np.minimum((noise + _UNSEEN**2) / (tail + _UNSEEN**2), 1) ** 0.2
+        return 10 * identified * reliable * flat * (match > 0)
 
 
 def _extremes(points: Array) -> Index | slice:
     """The columns on the convex hull: only they can be the best match of some weighted sum."""
     if len(points) > 1:
-        _, spread, axes = np.linalg.svd(points, full_matrices=False)
-        axes = axes[spread > 1e-12 * spread[0]]
+        spread, directions = np.linalg.eigh(points @ points.T)
+        wide = spread > 1e-15 * spread[-1]
+        axes = (directions[:, wide] / np.sqrt(spread[wide])).T @ points
         if len(axes) > 1:
             with suppress(QhullError):
                 return ConvexHull(axes.T).vertices

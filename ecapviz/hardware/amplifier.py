@@ -23,7 +23,9 @@ def lag(volts: Array, cell: float, tau: float) -> Array:
 
 def mean_lag(volts: Array, cell: float, tau: float) -> Array:
     """As `lag`, but its mean over each cell."""
-    return volts - np.diff(lag(volts, cell, tau), prepend=0.0) * (tau / cell)
+    gone = -math.expm1(-cell / tau)
+    late = 1 - gone * tau / cell
+    return lfilter([late, gone - late], [1, gone - 1], volts)
 
 
 def passband(amplifier: Any, volts: Array, cell: float) -> Array:

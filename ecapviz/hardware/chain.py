@@ -97,7 +97,9 @@ class Chain:
         """The noise-free samples, before the rails cut them."""
         amp, solution, edges = self.setup.amplifier, self.solve(shot), self.edges(shot)
         probe = self.input_probe(solution.modes)
-        volts = solution.means(probe, edges) + response
+        volts = np.zeros(len(edges) - 1) + response
+        if any(pulse.level for pulse in shot.pulses):
+            volts += solution.means(probe, edges)
         if amp.blanking:
             onsets = [pulse.onset for pulse in shot.pulses]
             at_release = solution.at(probe, np.array(onsets) + amp.blanking)

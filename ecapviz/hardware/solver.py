@@ -42,25 +42,30 @@ class Solution:
     decay: Array
 
     def at(self, probe: Array, time: Array) -> Array:
-        """The voltage that ``probe`` reads at any times. The circuit is at rest before knot 0."""
+        """What ``probe`` reads at any times; several probes give a row each.
+
+        The circuit is at rest before the first knot.
+        """
         k, s, fading = self._locate(time)
-        start = (self.level + self.decay) @ probe
-        moved = (self.slope @ probe)[k] * s + np.einsum("ij,ij->i", (self.decay * probe)[k], fading)
-        return np.where(time >= self.knots[0], start[k] + moved, 0.0)
+        start, slope = probe @ (self.level + self.decay).T, probe @ self.slope.T
+        moved = slope[..., k] * s + probe @ (self.decay[k] * fading).T
+        return np.where(time >= self.knots[0], start[..., k] + moved, 0.0)
 
     def means(self, probe: Array, edges: Array) -> Array:
         """Its exact mean between successive ``edges``, so that no spike slips between samples."""
-        level, slope = self.level @ probe, self.slope @ probe
-        decay = self.decay * (probe * self.modes.tau)
+        level, slope, lasting = probe @ self.level.T, probe @ self.slope.T, probe * self.modes.tau
 
         def area(k: Index, s: Array, fading: Array) -> Array:
-            return (level[k] + slope[k] * s / 2) * s - np.einsum("ij,ij->i", decay[k], fading)
+            return (level[..., k] + slope[..., k] * s / 2) * s - lasting @ (
+                self.decay[k] * fading
+            ).T
 
-        lengths = np.diff(self.knots)
+        lengths = np.diff(self.knots, append=self.knots[-1])
         whole = area(np.arange(len(lengths)), lengths, self.modes.fading(lengths))
         k, s, fading = self._locate(edges)
-        total = np.concatenate([[0.0], np.cumsum(whole)])[k] + area(k, s, fading)
-        return np.diff(total) / np.diff(edges)
+        return np.diff((whole.cumsum(axis=-1) - whole)[..., k] + area(k, s, fading)) / np.diff(
+            edges
+        )
 
     def _locate(self, time: Array) -> tuple[Index, Array, Array]:
         k = np.maximum(np.searchsorted(self.knots, time, side="right") - 1, 0)
@@ -124,31 +129,35 @@ class Modes:
         # `free` is the state without the part that the current at the same knot is yet to add.
         carry = early.copy()
         carry[1:] += kept[1:] * late[:-1]
-        forcing = np.stack([-carry * read[0], -carry * read[1], gone * drive[:-1]], axis=1)
-        loading = np.einsum("km,im,jm->kij", late, read, read).reshape(-1, 4).tolist()
-
-        free, frees, currents = np.zeros(len(self.tau)), [], []
-        va = vc = ja = jc = 0.0
-        for keep, force, (aa, ac, _, cc) in zip(kept, forcing, loading, strict=True):
-            free = keep * free + np.dot((ja, jc, 1.0), force)
-            fa, fc = read.dot(free).tolist()
+        loading = (late @ (read[[0, 0, 1]] * read[[0, 1, 1]]).T).tolist()
+        # A row of `rows` is (free, its two voltages, the two currents, 1): one product per knot.
+        n = len(self.tau)
+        steps = np.zeros((len(lengths), n + 5, n + 5))
+        steps[:, range(n), range(n)] = kept
+        steps[:, :n, n + 2 : n + 4] = -carry[:, :, None] * read.T
+        steps[:, :n, -1], steps[:, -1, -1] = gone * drive[:-1], 1
+        steps[:, n : n + 2] = read @ steps[:, :n]
+        rows = np.zeros((len(drive), n + 5))
+        rows[0, -1], last = 1, rows[0]
+        va = vc = 0.0
+        for step, row, (aa, ac, cc) in zip(steps, rows[1:], loading, strict=True):
+            last = step.dot(last, row)
+            fa, fc = row.item(n), row.item(n + 1)
             for _ in range(50):  # Newton's method on v + loading·j(v) = free
                 ga = va * a_up if va > 0 else -va * a_down
                 gc = vc * c_up if vc > 0 else -vc * c_down
                 ja, jc = ga * va, gc * vc
                 ra, rc = va + aa * ja + ac * jc - fa, vc + ac * ja + cc * jc - fc
-                if abs(ra) + abs(rc) <= 1e-7 * (abs(fa) + abs(fc)) + 1e-15:
-                    break
                 p, q, r, s = 1 + 2 * aa * ga, 2 * ac * gc, 2 * ac * ga, 1 + 2 * cc * gc
                 det = p * s - q * r
-                va -= (s * ra - q * rc) / det
-                vc -= (p * rc - r * ra) / det
-            frees.append(free)
-            currents.append((ja, jc))
-        state, extra = np.zeros_like(drive), np.zeros_like(drive)
-        extra[1:] = -np.array(currents) @ read
-        state[1:] = np.array(frees) + late * extra[1:]
-        return state, extra
+                da, dc = (s * ra - q * rc) / det, (p * rc - r * ra) / det
+                va, vc = va - da, vc - dc
+                if da * da + dc * dc <= 1e-6 * (va * va + vc * vc):  # the error is its square
+                    break
+            row[n + 2], row[n + 3] = ja - 2 * ga * da, jc - 2 * gc * dc
+        extra = -rows[:, n + 2 : n + 4] @ read
+        rows[1:, :n] += late * extra[1:]
+        return rows[:, :n], extra
 
 
 def _knots(edges: Array, until: float) -> Array:

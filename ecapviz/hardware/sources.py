@@ -22,28 +22,26 @@ def sources(chain: Chain) -> dict[str, Array]:
     amp, how = chain.setup.amplifier, shot(chain.setup, "signal")
     solution, edges, modes = chain.solve(how), chain.edges(how), chain.modes
 
-    def node(name: str) -> Array:
-        """Two rows: the mean over each cell, and the value at its end."""
-        probe = modes.probe(name)
-        return np.array([solution.means(probe, edges), solution.at(probe, edges[1:])])
-
     signs = {"active": 1.0, "indifferent": -1.0}
-    under = {name: node(name) for name in signs if name in chain.setup.contacts()}
-    centre, ground = np.mean(list(under.values()), axis=0), node("ground")
-    leads = {name: node(name) for name in ("anode_lead", "cathode_lead")}
-    parts = dict.fromkeys((GRADIENT, TISSUE, GROUND, LEADS), np.zeros_like(centre[0]))
-    for name, volts in under.items():
-        gain = signs[name] + 0.5 / amp.rejection
-        drives = {name: volts - centre}, {name: centre - ground}, {name: ground}, leads
-        for part, drive in zip(list(parts), drives, strict=True):
-            parts[part] = parts[part] + gain * _at_input(chain, name, drive)
-
-    def seen(volts: Array) -> Array:
-        return chain.sample(amplifier.lag(volts, chain.cell, 1 / (2 * np.pi * amp.low_pass)))
-
+    pair = [name for name in signs if name in chain.setup.contacts()]
+    names = ["anode_lead", "cathode_lead", "ground", *pair]
+    probes = np.array([*map(modes.probe, names), chain.input_probe(modes)])
+    # For each node, its mean over every cell and its value at the cell's end.
+    volts = np.stack([solution.means(probes, edges), solution.at(probes, edges[1:])], axis=1)
+    anode, cathode, ground, *under, unshaped = volts
+    centre, parts = np.mean(under, axis=0), np.zeros((5, len(edges) - 1))
+    for name, own in zip(pair, under, strict=True):
+        drives = np.array([own - centre, centre - ground, ground, anode, cathode])
+        shares = _at_input(chain, name, [name, name, name, *names[:2]], drives)
+        parts += (signs[name] + 0.5 / amp.rejection) * shares
+    parts[3] += parts[4]
+    parts[4] = unshaped[0]
+    *seen, whole_seen = chain.sample(
+        amplifier.lag(parts, chain.cell, 1 / (2 * np.pi * amp.low_pass))
+    )
     whole = np.clip(chain.amplified(how), -amp.rails, amp.rails)
-    unshaped = seen(solution.means(chain.input_probe(modes), edges))
-    return {part: seen(v) for part, v in parts.items()} | {SHAPING: whole - unshaped, WHOLE: whole}
+    found = dict(zip((GRADIENT, TISSUE, GROUND, LEADS), seen, strict=True))
+    return found | {SHAPING: whole - whole_seen, WHOLE: whole}
 
 
 def stimulator(chain: Chain, time: Array) -> tuple[Array, Array, Array]:
@@ -53,20 +51,20 @@ def stimulator(chain: Chain, time: Array) -> tuple[Array, Array, Array]:
     return anode, cathode, solution.at(modes.current("anode"), time)
 
 
-def _at_input(chain: Chain, electrode: str, drives: dict[str, Array]) -> Array:
-    """The voltage on one recording lead when only the nodes in ``drives`` are live."""
+def _at_input(chain: Chain, electrode: str, driven: list[str], drives: Array) -> Array:
+    """The voltage on one recording lead, a row for each node in ``driven`` being live alone."""
     own = {f"{electrode}_lead", f"{electrode}_metal"}
-    nodes, g, c = matrices([b for b in chain.modes.circuit.branches if own & set(b[:2])])
-    inner = [nodes[name] for name in sorted(own)]
-    taus, shapes = eigh(c[np.ix_(inner, inner)], g[np.ix_(inner, inner)])
-    total = np.zeros_like(next(iter(drives.values()))[0])
-    for name in drives.keys() & nodes.keys():
-        mean, end = drives[name]
-        for tau, shape in zip(np.maximum(taus, 1e-15), shapes.T, strict=True):
-            # A fast mode follows the end of a cell and a slow one its mean; exact for a ramp.
-            late = 2 / -np.expm1(-chain.cell / tau) - 2 * tau / chain.cell - 1
-            lagged = amplifier.lag(mean + late * (end - mean), chain.cell, tau)
-            rate = np.diff(lagged, prepend=0.0) / chain.cell
-            resistive, capacitive = (shape @ matrix[inner, nodes[name]] for matrix in (g, c))
-            total -= shape[0] * (resistive * (mean - tau * rate) + capacitive * rate)
+    touching = [b for b in chain.modes.circuit.branches if own & set(b[:2])]
+    nodes, g, c = matrices([*touching, *((name, "0", 0.0, 0.0) for name in driven)])
+    inner, outer = [nodes[name] for name in sorted(own)], [nodes[name] for name in driven]
+    taus, shapes = eigh(c[inner][:, inner], g[inner][:, inner], check_finite=False)
+    mean, end = drives.swapaxes(0, 1)
+    total = np.zeros_like(mean)
+    for tau, shape in zip(np.maximum(taus, 1e-15), shapes.T, strict=True):
+        # A fast mode follows the end of a cell and a slow one its mean; exact for a ramp.
+        late = 2 / -np.expm1(-chain.cell / tau) - 2 * tau / chain.cell - 1
+        lagged = amplifier.lag(mean + late * (end - mean), chain.cell, tau)
+        rate = np.diff(lagged, prepend=0.0) / chain.cell
+        resistive, capacitive = ((shape @ matrix[inner][:, outer])[:, None] for matrix in (g, c))
+        total -= shape[0] * (resistive * (mean - tau * rate) + capacitive * rate)
     return total

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import combinations
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ecapviz.errors import InputError, unknown
@@ -26,6 +27,7 @@ PARAMETERS: dict[str, Any] = {
     for name, parameter in group.param.objects().items()
     if name != "name"
 }
+_ALL_VALUES = attrgetter(*PARAMETERS)
 
 
 def parameter(key: str) -> Any:
@@ -84,7 +86,7 @@ class Setup:
 
     def values(self) -> dict[str, Any]:
         """Every key with its value."""
-        return {key: self[key] for key in PARAMETERS}
+        return dict(zip(PARAMETERS, _ALL_VALUES(self), strict=True))
 
     def replace(self, changes: Mapping[str, object]) -> "Setup":
         """A checked copy with some values changed."""

@@ -37,7 +37,7 @@ class Bench:
     def __init__(self, query: Mapping[str, Any] | str = "") -> None:
         self.state, problems = State.from_query(query)
         self.painter, self.pacer = Painter(), controls.Pacer(self._refresh)
-        self.status = shell.Status()
+        self.status = shell.Status(sizing_mode="stretch_width", margin=(6, 8, 2, 8))
         self.notice = shell.html(visible=False)
         self.plots: dict[str, LivePlot] = {}
         self.followers: list[Any] = []  # called after each refresh
@@ -51,6 +51,7 @@ class Bench:
         """A control that follows ``key``, and sets it."""
         if key in SLIDERS and label is None:
             made = controls.slider(*SLIDERS[key], *self._range(key), self._shown(key))
+            self.pacer.sliders.append(made)
         else:
             title = key.split(".")[-1].replace("_", " ").capitalize()
             made = controls.field(label or title, KEYS[key], self.state[key])
@@ -117,9 +118,7 @@ class Bench:
         ]
         side = [
             picker,
-            shell.row(
-                shell.html("Topology", width=62, sizing_mode=None, margin=(9, 4)), *letters
-            ),
+            shell.row(shell.html("Topology", width=62, sizing_mode=None, margin=(9, 4)), *letters),
             *(self.widget(key) for key in SLIDERS),
             shell.row(self._optimise_button(), self._reset_button()),
             self._bind("method", pn.widgets.Select(label="Method", options=methods, **_WIDE)),
@@ -140,7 +139,7 @@ class Bench:
         ]
         grid = shell.grid(*(shell.column(*c, styles={"height": _PLOT_HEIGHT}) for c in cells))
         self._refresh()
-        return shell.page("bench", [*side, self.pacer.pane], [self.status.pane, self.notice, grid])
+        return shell.page("bench", [*side, self.pacer.pane], [self.status, self.notice, grid])
 
     def compact(self, keys: Sequence[str], plots: Sequence[str]) -> pn.Column:
         """A few controls and plots, for a lesson."""
@@ -149,7 +148,7 @@ class Bench:
         widgets = shell.grid(*(self.widget(key) for key in keys), shell.row(*buttons))
         grid = shell.grid(*(shell.column(self._plot(name), height=290) for name in plots))
         self._refresh()
-        return shell.column(widgets, self.status.pane, self.notice, grid)
+        return shell.column(widgets, self.status, self.notice, grid)
 
     def _optimise_button(self) -> pn.widgets.Button:
         def optimise() -> None:
@@ -228,7 +227,7 @@ class Bench:
         try:
             self._show(self.painter.scene(self.state))
         except InputError as error:
-            self.status.show(str(error), "error", "The plots are those from before.")
+            self.status.parts = [str(error), "error", "The plots are those from before."]
         self._syncing = True
         try:
             for key, widget in self._widgets:
@@ -236,7 +235,7 @@ class Bench:
                     ends = self._range(key)
                     if ends != (widget.start, widget.end, widget.step):
                         controls.rescale(widget, SLIDERS[key][1], *ends)
-                if widget.value != self._shown(key):
+                if controls.stored(KEYS[key], widget.value) != self.state[key]:
                     widget.value = self._shown(key)
             for follow in self.followers:
                 follow()
@@ -248,4 +247,4 @@ class Bench:
         for name, plot in self.plots.items():
             if name in scene.charts:
                 plot.show(scene.charts[name])
-        self.status.show(scene.sentence, scene.tone, scene.figures)
+        self.status.parts = [scene.sentence, scene.tone, scene.figures]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import panel as pn
-from bokeh.models import CustomJS, Div, PrintfTickFormatter
+from bokeh.models import CustomJS, Div, PrintfTickFormatter, Range1d
 
 from ecapviz.models.parameters import Choice, Count
 from ecapviz.views.shell import served
@@ -16,7 +16,8 @@ _LAYOUT = {"sizing_mode": "stretch_width", "margin": (3, 12)}
 # last value at once. The timer is for an answer that never comes.
 _MOVED = """
 const slider = cb_obj
-if (!slider.syncable) return
+const known = slider.document.get_model_by_name("answer").tags[2]
+if (!slider.syncable || known.includes(slider.value)) return  // the server's own move needs no answer
 const sent = slider.value
 slider.setv({syncable: false}, {sync: false})
 const timer = setTimeout(() => slider.resume?.(), 1500)
@@ -101,9 +102,11 @@ class Pacer:
 
     def __init__(self, refresh: Callable[[], str | None]) -> None:
         self._refresh, self._waiting, self._due = refresh, False, 0.0
-        self._answer = Div(visible=False, tags=[0, None], name="answer")
+        self.sliders: list[Slider] = []
+        # Any model without a view will do; a change to a visible one lays the page out again.
+        self._answer = Range1d(tags=[0, None, []], name="answer")
         self._answer.js_on_change("tags", CustomJS(code=_ANSWERED))
-        self.pane = pn.pane.Bokeh(self._answer, visible=False)
+        self.pane = pn.pane.Bokeh(Div(tags=[self._answer]), visible=False)
 
     def request(self) -> None:
         wait = self._due - time.monotonic()
@@ -118,7 +121,9 @@ class Pacer:
     def _run(self) -> None:
         self._waiting, started = False, time.monotonic()
         with pn.io.unlocked():  # all changes leave as one message
-            self._answer.tags = [self._answer.tags[0] + 1, self._refresh()]
+            query = self._refresh()
+            values = [slider.value for slider in self.sliders]
+            self._answer.tags = [self._answer.tags[0] + 1, query, values]
         Pacer._cost += 0.1 * (min(time.monotonic() - started, 0.05) - Pacer._cost)
         recent = {who: at for who, at in Pacer._last_seen.items() if at > started - 1}
         Pacer._last_seen = recent | {id(self): started}

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from ecapviz.studies.chart import Chart, Layer
-from ecapviz.views.shell import push
+from ecapviz.views.shell import served
 from ecapviz.views.style import MAP, bar_boxes, coloured
 
 _WIDTHS = {"line": 2, "dashed": 1.6, "thin": 1, "thick": 7}
@@ -95,7 +95,14 @@ def _finish(plot: Any, _: Any) -> None:
     figure.add_tools(HoverTool(tooltips=tips, renderers=lines, visible=False, limit=1))
     for legend in figure.legend:
         length = sum(len(str(item.label.value)) + 5 for item in legend.items)
-        legend.update(background_fill_alpha=0, border_line_color=None, padding=0, margin=2, spacing=8, glyph_width=16)
+        legend.update(
+            background_fill_alpha=0,
+            border_line_color=None,
+            padding=0,
+            margin=2,
+            spacing=8,
+            glyph_width=16,
+        )
         legend.update(glyph_height=12, label_height=12, label_standoff=3, click_policy="hide")
         legend.nrows = -(-length // _LEGEND_CHARACTERS) or 1
 
@@ -122,7 +129,8 @@ class LivePlot:
             for before, layer in zip(old.layers, chart.layers, strict=True):
                 if before is not layer:
                     self._patch(before, layer)
-            push(self.pane)
+            if not served():  # a server sends changed models by itself
+                pn.io.push_notebook(self.pane)
 
     def _patch(self, before: Layer, layer: Layer) -> None:
         was, changed = _columns(before), {}

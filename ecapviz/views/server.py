@@ -1,5 +1,6 @@
 """Serving the notebooks in `apps/`: on loopback, or to others behind a password."""
 
+import gc
 import hmac
 import ipaddress
 import os
@@ -14,12 +15,11 @@ from urllib.parse import urlsplit
 
 import panel as pn
 from bokeh.server.auth_provider import AuthProvider
-from panel.io.server import get_server
+from panel.io.server import WSHandler, get_server
 from tornado import netutil, process, web, websocket
 from tornado.ioloop import PeriodicCallback
 
 from ecapviz.errors import InputError
-from ecapviz.studies.parallel import blas
 from ecapviz.views import pages, shell
 from ecapviz.views.places import PASSWORD, PASSWORD_HEADER, shipped
 
@@ -74,6 +74,12 @@ class _Password(AuthProvider):
     login_handler = property(lambda self: self._login)
 
 
+def _open_without_delay(self: Any, plain: Any = WSHandler.open) -> None:
+    """An update is several small writes, which Nagle's algorithm would hold back for 40 ms."""
+    self.set_nodelay(True)
+    plain(self)
+
+
 class _ToBench(web.RequestHandler):
     def get(self) -> None:
         # Relative, so that it holds behind any proxy.
@@ -120,9 +126,10 @@ def serve(
         secure = bool(origins) and all(origin.startswith("https://") for origin in origins)
         options["auth_provider"] = _Password(password, prefix, secure)
 
-    blas().limit(limits=1)
+    WSHandler.open = _open_without_delay
     pn.config.respect_explicit_sizing = True
     pages.bench()  # so that the first visitor, in every process, finds the caches warm
+    gc.freeze()  # the libraries never become garbage, and scanning them stalls every visitor
     apps = {name: Path(shipped("apps"), f"{name}.ipynb") for name in shell.PAGES}
     shown = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::", "") else host
     _check_port(host, port)

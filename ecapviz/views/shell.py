@@ -5,11 +5,11 @@ import io
 from collections.abc import Callable, Iterable
 from html import escape
 from threading import Event
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import panel as pn
-from bokeh.models import Div, InlineStyleSheet
+import param
 
 from ecapviz.errors import InputError
 
@@ -40,23 +40,21 @@ def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
     return pn.pane.HTML(markup, stylesheets=[_CSS], disable_math=True, **layout)
 
 
-class Status:
-    """A `note` that changes at every move. An HTML pane would resend its styles each time."""
+class Status(pn.reactive.ReactiveHTML):
+    """A `note` that changes at every move: (text, tone, detail), all set as plain text.
 
-    def __init__(self) -> None:
-        css = InlineStyleSheet(css=_CSS + ".bk-clearfix { width: 100%; }")
-        self._div = Div(stylesheets=[css], disable_math=True, name="status")
-        self.pane = pn.pane.Bokeh(self._div, sizing_mode="stretch_width", margin=(6, 8, 2, 8))
+    An HTML pane would make the browser lay the whole page out again each time.
+    """
 
-    def show(self, text: str, tone: str, detail: str) -> None:
-        self._div.text = note(text, tone, detail)
-        push(self.pane)
-
-
-def push(pane: pn.pane.Bokeh) -> None:
-    """A server sends changed Bokeh models by itself; a notebook must be told to."""
-    if not served():
-        pn.io.push_notebook(pane)
+    parts = param.List(["", "", ""])
+    _stylesheets: ClassVar = [_CSS]
+    _template = """<div id="box" class="note" role="status">
+        <div id="main"></div><div id="detail" class="small"></div></div>"""
+    _scripts: ClassVar = {
+        "render": "self.parts()",
+        "parts": """main.textContent = data.parts[0]; detail.textContent = data.parts[2]
+            box.className = "note " + data.parts[1]""",
+    }
 
 
 def note(text: str, tone: str = "", detail: str = "") -> str:
