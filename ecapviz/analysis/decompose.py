@@ -35,6 +35,7 @@ class Decomposition:
 
     ``weights`` are those of the templates. ``evidence`` is the log Bayes factor for a response.
     ``height`` is that response's N1-P2, and ``spread`` what the artifact leaves open of it, in V.
+    ``unexplained`` is what the best artifact alone leaves of the trace, over the white noise.
     """
 
     artifact: Array
@@ -42,6 +43,7 @@ class Decomposition:
     evidence: float
     height: float
     spread: float
+    unexplained: float
 
 
 class _Fit(NamedTuple):
@@ -49,6 +51,7 @@ class _Fit(NamedTuple):
 
     log_odds: Array
     log_null: Array
+    null_variance: Array
     heights: Array
     height_variance: Array
     noise_variance: Array
@@ -81,10 +84,10 @@ def _decompose(rows: bytes, mask: bytes, window: Span, polarity: int) -> Decompo
 
     noise = max(tail_noise(time, trace, usable, window) / unit, 1e-5)
     model = _Model(grid, grid.of(trace - offset) / unit, u[:, rank], binned, taus, noise)
-    on_fixed, on_decays, evidence, height, spread = model.solve(-polarity * grid.bank)
-    weights = unit * (vt[rank].T / singular[rank]) @ on_fixed
-    artifact = offset + weights @ columns + unit * on_decays @ decays
-    return Decomposition(artifact, weights[1:], evidence, height * unit, spread * unit)
+    found, evidence, height, spread, unexplained = model.solve(-polarity * grid.bank)
+    weights = unit * (vt[rank].T / singular[rank]) @ found[:-_DECAYS]
+    artifact = offset + weights @ columns + unit * found[-_DECAYS:] @ decays
+    return Decomposition(artifact, weights[1:], evidence, height * unit, spread * unit, unexplained)
 
 
 def _denoise(grid: Bins, template: Array, decays: Array, noise: float) -> Array:
@@ -113,7 +116,7 @@ class _Model:
         per_bin = self.smooth / np.median(grid.gain) ** 2
         self.noises = [np.eye(len(y)) + colour**2 * per_bin for colour in _COLOURS]
 
-    def solve(self, bank: Array) -> tuple[Array, Array, float, float, float]:
+    def solve(self, bank: Array) -> tuple[Array, float, float, float, float]:
         """A first pass with rigid shapes finds where, and how large, a departure may be."""
         rigid = [fit for noise in self.noises for fit in self._fits(bank, noise)]
         odds = np.array([fit.log_odds for fit in rigid])
@@ -133,8 +136,9 @@ class _Model:
         total = _log_sum(odds)
         weights, height, spread = self._average(fits, np.exp(odds - total), shortlist)
         evidence = total - np.log(len(_DEPARTURES) * len(bank)) - null
-        free = self.fixed.shape[1]
-        return weights[:free], weights[free:], float(evidence), height, spread
+        white = max(rigid[: len(_SHORTEST)], key=lambda fit: fit.log_null.max())
+        unexplained = np.sqrt(white.null_variance[white.log_null.argmax()]) / self.noise
+        return weights, float(evidence), height, spread, float(unexplained)
 
     def _fits(self, bank: Array, noise: Array) -> list[_Fit]:
         lower = np.linalg.cholesky(noise)
@@ -162,7 +166,16 @@ class _Model:
             log_odds = base[:, None] - count / 2 * np.log(residual) + occam
             log_null = base - count / 2 * np.log(power)
             fits.append(
-                _Fit(log_odds, log_null, heights, variance / norm, variance, whiten, allowed)
+                _Fit(
+                    log_odds,
+                    log_null,
+                    power / count,
+                    heights,
+                    variance / norm,
+                    variance,
+                    whiten,
+                    allowed,
+                )
             )
         return fits
 

@@ -49,6 +49,8 @@ def growth(levels: Sequence[float], measurements: Sequence[Measurement]) -> Grow
     absent = np.flatnonzero(~present & (y < 0.5 * y.max(initial=0, where=present)))
     top = np.argmax(y * present) if len(y) else 0
     present[: absent[absent < top].max(initial=-1) + 1] = False
+    if top + 1 < len(y) and y[top + 1 :].mean() < 0.7 * y[top]:  # it falls again, as a reflex does
+        present[top + 1 :] = False
     x, y = x[present], y[present]
     counts = [n for n in range(3, len(x) + 1) if x[n - 1] > x[0]]
     if not counts:

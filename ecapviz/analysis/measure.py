@@ -52,8 +52,8 @@ def measure(
             warnings.append("The data seem to hold a response that this method has removed.")
         elif abs(found.amplitude - fit.height) > 0.2 * fit.height + 3 * (fit.spread + found.noise):
             warnings.append(
-                "Residual artifact seems to distort the amplitude: a joint fit gives "
-                f"{fit.height * 1e6:.4g} µV."
+                "A joint fit gives another amplitude: check for residual artifact, and that the "
+                "window fits the response."
             )
     elif fit.evidence > _POSSIBLE:
         verdict = "cannot tell"
@@ -63,8 +63,14 @@ def measure(
     elif result.usable[inside].mean() < 0.8:
         verdict = "cannot tell"
         warnings.append("Cannot tell: a response could hide in the clipped or blanked samples.")
+    elif fit.unexplained > 3:
+        verdict = "cannot tell"
+        warnings.append(
+            "Cannot tell: the trace holds more than artifact and noise, but not one pair of peaks "
+            "in this window; adjust the window or the polarity."
+        )
     elif found.amplitude > 10 * found.noise:
-        warnings.append("These peaks are no response: residual artifact explains them.")
+        warnings.append("Residual artifact alone could explain these peaks.")
     return Measurement(
         amplitude=found.amplitude,
         n1_latency=found.n1_latency,

@@ -31,11 +31,18 @@ def spike_end(recording: Recording, before: float) -> float:
         return max(float(time[0]), 0.0)
     shown = [v for name, v in recording.frames.items() if name not in ("double", "masker")]
     # Step i leads to sample first + i + 1.
-    steps = np.abs(np.diff(np.array(shown or list(recording.frames.values()))[:, first : stop + 1]))
-    steps = steps.max(axis=0)
+    traces = np.array(shown or list(recording.frames.values()))
+    steps = np.abs(np.diff(traces[:, first : stop + 1])).max(axis=0)
     if not len(steps) or (time[0] > 0 and steps.max() <= 3 * steps[0]):
         return float(time[first])  # it starts after the stimulus, and nothing jumps
-    last = np.flatnonzero(steps >= 0.25 * steps.max())[-1]
+    steep = np.flatnonzero(steps >= 0.25 * steps.max())
+    abrupt = np.abs(np.diff(steps, 2)).max(initial=0) > 0.6 * steps.max()
+    faint = steps.max() < 8 * np.median(np.abs(np.diff(traces[:, first:])))
+    if faint or (steep[0] > len(steps) / 3 and not abrupt):
+        return float(
+            time[min(first + 2, stop)]
+        )  # only noise, or a response, which is late and smooth
+    last = steep[-1]
     while last + 2 < len(steps) and steps[last + 2] < 0.7 * steps[last + 1]:
         last += 1  # the amplifier is still settling
     return float(time[min(first + last + 2, stop, len(time) - 1)])
@@ -50,8 +57,8 @@ def response_window(recording: Recording, given: Any) -> tuple[Span, str]:
         if 1e-3 < time[-1] <= 3e-3:
             window = _COCHLEAR
         else:
-            start = 1.5 * spike_end(recording, time[-1] / 4)
-            window = start, start + 0.6 * (float(time[-1]) - start)
+            start = max(1.5 * spike_end(recording, time[-1] / 4), 0.02 * float(time[-1]))
+            window = start, start + 0.75 * (float(time[-1]) - start)
         warning = f"No response window was given, so {show(window)} is assumed."
     if within(time, window).sum() < 4:
         raise InputError(

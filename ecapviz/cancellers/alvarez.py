@@ -11,7 +11,8 @@ from ecapviz.recording import Array
 
 BOUNDS = {"alpha": (0.0, 1.0), "beta": (-1.5, 0.5)}
 ALPHAS, BETAS = np.arange(21) / 20, np.arange(-30, 11) / 20
-_FINE = np.arange(-10, 11) / 200
+_FINE = np.arange(-10, 11)  # steps of 0.005
+Point = tuple[float, float, float]
 _SYMBOLS = {"alpha": "α", "beta": "β"}
 
 
@@ -39,43 +40,50 @@ def scorer(job: Job) -> Scorer:
 
 def score(scorer: Scorer, alphas: Array, betas: Array) -> Array:
     """Q on a grid, one row per β."""
-    a, b = np.tile(alphas, len(betas)), np.repeat(betas, len(alphas))
-    return scorer(np.column_stack([a, 1 - a, b])).reshape(len(betas), len(alphas))
+    weights = np.empty((3, len(betas), len(alphas)))
+    weights[0], weights[1], weights[2] = alphas, 1 - alphas, betas[:, None]
+    return scorer(weights.reshape(3, -1).T).reshape(weights.shape[1:])
 
 
-def search(
-    scorer: Scorer, alpha: float | None = None, beta: float | None = None
-) -> tuple[float, float, float]:
+def search(scorer: Scorer, alpha: float | None = None, beta: float | None = None) -> Point:
     """The best (α, β, Q): in steps of 0.05, then of 0.005 within 0.05 of the best.
 
     Beyond the paper, the second stage moves on while its best lies on its rim, since Q has a
     narrow, slanting ridge; and with both weights free it starts no lower than the methods that free
     only one, so that freeing a weight never lowers Q.
     """
-
-    def best(alphas: Array, betas: Array) -> tuple[float, float, float]:
-        alphas = alphas if alpha is None else np.array([alpha])
-        betas = betas if beta is None else np.array([beta])
-        q = score(scorer, alphas, betas)
-        # Among equals (a frame that is all zeros), the conventional weights win.
-        rows, columns = np.nonzero(q == q.max())
-        i = np.argmin(np.abs(alphas[columns] - 0.5) + np.abs(betas[rows] + 1))
-        return float(alphas[columns[i]]), float(betas[rows[i]]), float(q.max())
-
-    starts = [best(ALPHAS, BETAS)]
+    alphas = ALPHAS if alpha is None else np.array([alpha])
+    betas = BETAS if beta is None else np.array([beta])
+    q = score(scorer, alphas, betas)
+    starts = [_best(alphas, betas, q)]
     if alpha is None and beta is None:
-        starts += [search(scorer, *fixed) for fixed in ((0.5, None), (None, 0.0), (None, -1.0))]
-    a, b, q = max(starts, key=lambda start: start[2])
+        half = alphas == 0.5
+        starts.append(_refine(scorer, _best(alphas[half], betas, q[:, half]), False, True))
+        for row in (betas == 0, betas == -1):
+            starts.append(_refine(scorer, _best(alphas, betas[row], q[row]), True, False))
+    return _refine(scorer, max(starts, key=lambda start: start[2]), alpha is None, beta is None)
+
+
+def _refine(scorer: Scorer, best: Point, free_alpha: bool, free_beta: bool) -> Point:
     for _ in range(40):
-        centre = a, b
-        a, b, q = best(_around(a, "alpha"), _around(b, "beta"))
-        if max(abs(a - centre[0]), abs(b - centre[1])) < 0.049:
+        a, b, _ = best
+        alphas = _around(a, "alpha") if free_alpha else np.array([a])
+        betas = _around(b, "beta") if free_beta else np.array([b])
+        best = _best(alphas, betas, score(scorer, alphas, betas))
+        if max(abs(best[0] - a), abs(best[1] - b)) < 0.049:
             break
-    return a, b, q
+    return best
+
+
+def _best(alphas: Array, betas: Array, q: Array) -> Point:
+    """Among equals (a frame that is all zeros), the conventional weights win."""
+    ties = [(alphas.item(j), betas.item(i)) for i, j in zip(*np.nonzero(q == q.max()), strict=True)]
+    return *min(ties, key=lambda tie: abs(tie[0] - 0.5) + abs(tie[1] + 1)), float(q.max())
 
 
 def _around(centre: float, name: str) -> Array:
-    return np.clip(np.round(centre + _FINE, 3), *BOUNDS[name])
+    fine = np.rint(centre * 200 + _FINE) / 200
+    return fine[(fine >= BOUNDS[name][0]) & (fine <= BOUNDS[name][1])]
 
 
 def _frames(job: Job) -> Array:

@@ -10,7 +10,7 @@ import pandas as pd
 
 import ecapviz as ev
 from ecapviz.cli.arguments import CLEANING, READING
-from ecapviz.cli.output import complain, progress_bar, say, show_json, show_table
+from ecapviz.cli.output import complain, progress_bar, remark, say, show_json, show_table
 from ecapviz.errors import InputError
 from ecapviz.io import setups, table_csv, write_atomic
 from ecapviz.io.export import frames_csv
@@ -57,17 +57,17 @@ def clean(a: Namespace) -> int:
     )
     rows: list[dict[str, Any]] = []
     failed, stems = False, set[str]()
-    with progress_bar("files") as progress:
-        for done, file in enumerate(a.files, 1):
-            try:
-                series = ev.clean(ev.read(file, **reading), **cleaning)
-                if a.out:
-                    _export(a, file, _unused(Path(file).stem, stems), series, reading, cleaning)
-                rows += _print_series(a, file, series)
-            except InputError as error:
-                complain(error, file)
-                failed = True
-            progress(done, len(a.files))
+    for number, file in enumerate(a.files, 1):
+        if len(a.files) > 1:
+            remark(f"[{number}/{len(a.files)}] {file}")
+        try:
+            series = ev.clean(ev.read(file, **reading), **cleaning)
+            rows += _print_series(a, file, series)
+            if a.out:
+                _export(a, file, _unused(Path(file).stem, stems), series, reading, cleaning)
+        except InputError as error:
+            complain(error, file)
+            failed = True
     if a.json:
         show_json(rows)
     return 2 if failed else 0

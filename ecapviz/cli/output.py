@@ -18,13 +18,17 @@ from ecapviz.studies.parallel import Progress
 
 def say(text: str) -> None:
     """A file's own text must not reach the terminal as control codes."""
-    tqdm.write(_printable(text), sys.stdout)
+    print(_printable(text), flush=True)
 
 
 def complain(error: InputError, about: str = "") -> None:
     cure = f" Use {flag(error.option)}." if error.option else ""
     line = " ".join(f"{about and about + ': '}{error}{cure}".split())
-    tqdm.write(_printable(f"ecapviz: {line}"), sys.stderr)
+    remark(f"ecapviz: {line}")
+
+
+def remark(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
 
 
 def show_table(table: pd.DataFrame) -> None:

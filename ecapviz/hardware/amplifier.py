@@ -80,8 +80,9 @@ def digitise(
         sweeps /= resolution
         np.rint(sweeps, out=sweeps)
         sweeps *= resolution
-    clipped = (sweeps.max(axis=0) >= amplifier.rails) | (sweeps.min(axis=0) <= -amplifier.rails)
-    return np.clip(sweeps, -amplifier.rails, amplifier.rails, out=sweeps), clipped
+    rails = amplifier.rails
+    clipped = (np.abs(sweeps) >= rails).any(axis=0)
+    return np.clip(sweeps, -rails, rails, out=sweeps) if clipped.any() else sweeps, clipped
 
 
 def _draw(seed: tuple[int, int], count: int, samples: int) -> tuple[Array, Array]:

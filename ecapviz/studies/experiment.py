@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ecapviz.analysis.measure import quality
+from ecapviz.analysis.quality import Scorer
 from ecapviz.analysis.steps import baseline, inverse_filter
 from ecapviz.cancellers import alvarez
 from ecapviz.cancellers.cancel import cancel, prepare
@@ -58,6 +60,12 @@ class Experiment:
             self._optima[method] = alvarez.search(self._scorer, **METHODS[method].defaults)
         return self._optima[method]
 
+    def quality(self, result: Result) -> float:
+        if "blank" in result.frames and "alpha" in result.weights:  # the map has done the work
+            alpha, beta = (np.array([result.weights[name]]) for name in ("alpha", "beta"))
+            return alvarez.score(self._scorer, alpha, beta).item()
+        return quality(result)
+
     @cached_property
     def quality_map(self) -> Array:
         """Q by `BETAS` and `ALPHAS`."""
@@ -74,6 +82,6 @@ class Experiment:
         return time, *sources.stimulator(self.chain, time)
 
     @cached_property
-    def _scorer(self) -> Any:
+    def _scorer(self) -> Scorer:
         frames = PROTOCOLS["alternating"]
         return alvarez.scorer(prepare(self.recording("galt+gb"), frames[:2], frames, self.window))

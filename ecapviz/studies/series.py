@@ -82,12 +82,13 @@ def clean(
     if not recordings:
         raise InputError("There are no recordings to clean.")
     notes = [note for recording in recordings for note in recording.notes]
-    # The clearest artifact settles the window for all, so that levels can be compared.
-    clearest = max(recordings, key=lambda r: max(np.ptp(v) for v in r.frames.values()))
-    if window is None and clearest.window is None:
-        window, assumed = windows.response_window(clearest, None)
+    # One recording settles the window for all, so that levels can be compared: the weakest
+    # stimulus, whose spike cannot be mistaken for a response.
+    weakest = min(recordings, key=lambda r: abs(r.level or np.inf))
+    if window is None and weakest.window is None:
+        window, assumed = windows.response_window(weakest, None)
         notes.append(assumed)
-    settled = windows.spike_end(clearest, windows.response_window(clearest, window)[0][0])
+    settled = windows.spike_end(weakest, windows.response_window(weakest, window)[0][0])
 
     ready = []
     for recording in _placed(recordings, distances):
@@ -100,8 +101,8 @@ def clean(
         if inverse_filter is not None:
             recording = steps.inverse_filter(recording, inverse_filter)
         ready.append(recording)
-    method = method or choose(clearest.frames)
-    if method == "subthreshold" and "subthreshold" not in clearest.frames:
+    method = method or choose(weakest.frames)
+    if method == "subthreshold" and "subthreshold" not in weakest.frames:
         ready = [r for group in _by_label(ready) for r in _with_lowest_as_template(group)]
         notes.append("The lowest level serves as the subthreshold template, so it is not listed.")
 
@@ -142,7 +143,7 @@ def level_scale(recording: Recording) -> tuple[float, str]:
 def describe(recording: Recording) -> str:
     scale, unit = level_scale(recording)
     level = "" if recording.level is None else f"{recording.level / scale:.4g} {unit}".strip()
-    return ", ".join(filter(None, [recording.label, level])) or "the recording"
+    return ", ".join(filter(None, [recording.label, level])) or "all sweeps"
 
 
 def _by_label(recordings: Sequence[Recording]) -> list[list[Recording]]:
@@ -193,8 +194,8 @@ def _growth(conditions: list[Condition], notes: list[str]) -> dict[str, Growth]:
 
 
 def _velocity(conditions: list[Condition], notes: list[str]) -> Velocity | None:
-    """From the N1 of the largest response at each distance."""
-    placed = [c for c in conditions if c.recording.distance is not None]
+    """From the N1 of the largest detected response at each distance."""
+    placed = [c for c in conditions if c.recording.distance is not None and c.measurement.detected]
     best = {c.recording.distance: c for c in sorted(placed, key=lambda c: c.measurement.amplitude)}
     if len(best) < 2:
         return None

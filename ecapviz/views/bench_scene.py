@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecapviz.analysis.measure import quality
 from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
 from ecapviz.models import nerve
@@ -284,5 +283,5 @@ def _figures(experiment: Experiment, state: State, now: Outcome, pinned: Outcome
                 parts.append(f"waveform error {errors.waveform_error:.0%}")
                 if pinned and pinned.score and not math.isnan(pinned.score.waveform_error):
                     parts[-1] += f" (pinned {pinned.score.waveform_error:.0%})"
-        parts.append(f"Q {quality(now.result):.1f}")
+        parts.append(f"Q {experiment.quality(now.result):.1f}")
     return " · ".join(parts)

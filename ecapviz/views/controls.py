@@ -102,6 +102,7 @@ class Pacer:
 
     def __init__(self, refresh: Callable[[], str | None]) -> None:
         self._refresh, self._waiting, self._due = refresh, False, 0.0
+        self._nudging = False
         self.sliders: list[Slider] = []
         # Any model without a view will do; a change to a visible one lays the page out again.
         self._answer = Range1d(tags=[0, None, []], name="answer")
@@ -125,6 +126,15 @@ class Pacer:
             values = [slider.value for slider in self.sliders]
             self._answer.tags = [self._answer.tags[0] + 1, query, values]
         Pacer._cost += 0.1 * (min(time.monotonic() - started, 0.05) - Pacer._cost)
+        if id(self) in Pacer._last_seen and not self._nudging:
+            self._nudging = True
+            pn.state.curdoc.add_timeout_callback(self._nudge, 700)
         recent = {who: at for who, at in Pacer._last_seen.items() if at > started - 1}
         Pacer._last_seen = recent | {id(self): started}
         self._due = started + min(1.5 * Pacer._cost * (len(Pacer._last_seen) - 1), 0.5)
+
+    def _nudge(self) -> None:
+        """Panel can leave a message queued behind a busy socket until it is given another."""
+        self._nudging = False
+        with pn.io.unlocked():
+            self._answer.end += 1
