@@ -15,6 +15,7 @@ import urllib.request
 from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
@@ -96,10 +97,10 @@ class Visitor:
 
     async def open(self, url, headers=None):
         page = await AsyncHTTPClient().fetch(url, headers=headers, request_timeout=120)
-        token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
+        self.token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
         address = "ws" + url.partition("?")[0][4:] + "/ws"
         request = HTTPRequest(address, headers=headers, request_timeout=120)
-        self.socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", self.token])
         self.socket.protocol.set_nodelay(True)  # as browsers do
         await self.socket.read_message()  # the server's greeting
         self._send("PULL-DOC-REQ", {})
@@ -140,3 +141,18 @@ class Visitor:
 
     def close(self):
         self.socket.close()
+
+
+def plotted(page, name, column="y"):
+    """The numbers of the layer called `name`, as the browser holds them."""
+    script = """([name, column]) => {
+      const models = Bokeh.documents.flatMap(document => [...document.all_models])
+      const source = models.find(model => model.name == name)
+      return source ? Array.from(source.get_column(column)) : []
+    }"""
+    return np.array(page.evaluate(script, [name, column]), float)
+
+
+def handle(page, title):
+    """The handle of the slider whose label starts with `title`."""
+    return page.locator(".bk-input-group", has_text=f"{title}:").locator(".noUi-handle").first

@@ -25,7 +25,7 @@ from ecapviz.recording import Array, Mask, Span
 _SHORTEST = (1 / 32, 1 / 10, 1 / 4)
 _SMOOTHNESS = 0.08
 _COLOURS = (0.0, 1.5, 8.0)  # smooth noise over white noise
-_DEPARTURES = (0.05, 0.15)  # over the height
+_DEPARTURES = (0.1, 0.3)  # over the height
 _DECAYS, _SIZES, _SHORTLIST = 18, 8, 128
 
 

@@ -47,7 +47,7 @@ def measure(
     verdict, warnings = "none", []
     if fit.evidence > _SURE:
         verdict = "response"
-        if found.amplitude < 0.2 * fit.height - 3 * fit.spread:
+        if np.ptp(result.ecap[inside & result.usable]) < 0.2 * fit.height - 3 * fit.spread:
             verdict = "cannot tell"
             warnings.append("The data seem to hold a response that this method has removed.")
         elif abs(found.amplitude - fit.height) > 0.2 * fit.height + 3 * (fit.spread + found.noise):

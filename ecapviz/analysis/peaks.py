@@ -10,6 +10,7 @@ from ecapviz.recording import Array, Mask, Span, within
 
 _MOST_POINTS = 160
 _ORDER = 4
+_SLACK = 3  # steps of stiffness
 _STIFFNESS = np.geomspace(1e-5, 1e12, 52)[:, None]
 
 
@@ -80,14 +81,14 @@ def find_peaks(
 
 
 def smooth(trace: Array, noise: float) -> Array:
-    """A Whittaker smoother whose stiffness has the highest marginal likelihood."""
+    """A Whittaker smoother, a little less stiff than is most likely: that would flatten peaks."""
     if len(trace) <= _ORDER + 1 or noise <= 1e-9 * np.ptp(trace):
         return trace
     roughness, waves = _penalty(len(trace))
     parts = waves @ trace
     lost = _STIFFNESS * roughness / (1 + _STIFFNESS * roughness)
     cost = lost @ (parts[: len(roughness)] / noise) ** 2 - np.log(lost).sum(axis=1)
-    parts[: len(roughness)] *= 1 - lost[np.argmin(cost)]
+    parts[: len(roughness)] *= 1 - lost[max(np.argmin(cost) - _SLACK, 0)]
     return parts @ waves
 
 

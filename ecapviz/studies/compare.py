@@ -51,7 +51,7 @@ def compare(
     rows = [row for some in done for row in some]
     table = pd.DataFrame(rows, columns=["method", *_SUMMARY, "problem"]).groupby("method")
     summary = table.agg(_SUMMARY).astype(float).reindex(methods).join(costs)
-    summary["problem"] = table["problem"].first().reindex(methods).fillna("")
+    summary["problem"] = table["problem"].first().reindex(methods).astype(object).fillna("")
     return summary.rename_axis("method").reset_index()
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 SOUND = {"ground.position": 0.015, "amplifier.mismatch": 0.5, "ground.impedance_scale": 1}
+WEIGHTS = {"alpha": 0.55, "beta": -1.05}  # near the best for that set-up
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ _FAULTS = (
         (12e-12, 20e-12),
     ),
     (
-        "Lower the high-pass",
-        "The high-pass cut-off was far too high",
-        "the blank frame undershot, and the response itself was bent",
-        "amplifier.high_pass",
-        (400, 700),
+        "Move the cathode back onto the nerve",
+        "The cathode had slipped, which raised the threshold",
+        "the artifact was as usual, and a higher level brought the response back",
+        "nerve.threshold",
+        (0.7e-3, 0.76e-3),
     ),
     (
         "Shorten the blanking",
@@ -56,11 +57,11 @@ _FAULTS = (
         (200e-6, 280e-6),
     ),
     (
-        "Shield the set-up",
-        "Mains current was coupling into the tissue",
-        "even the blank frame wandered, before the stimulus too",
-        "amplifier.hum",
-        (5e-6, 10e-6),
+        "Replace the amplifier",
+        "The amplifier had become noisy",
+        "even the blank frame was rough, before the stimulus too, and more sweeps helped",
+        "amplifier.noise",
+        (200e-6, 400e-6),
     ),
 )
 REPAIRS = tuple(row[0] for row in _FAULTS)

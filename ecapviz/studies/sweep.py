@@ -65,7 +65,7 @@ def sweep(
         for i, row in done.items()
     ]
     table = pd.DataFrame(rows, columns=[*values, *_RESULTS])
-    return table.astype({"detected": "boolean"}).fillna({"error": ""})
+    return table.astype({"detected": "boolean", "error": object}).fillna({"error": ""})
 
 
 def draw(ranges: Mapping[str, Any], count: int, seed: int) -> list[dict[str, Any]]:

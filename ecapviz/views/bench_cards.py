@@ -11,7 +11,7 @@ from ecapviz.hardware.netlist import spice_netlist
 from ecapviz.io import setups
 from ecapviz.models.presets import PRESETS
 from ecapviz.models.setup import PARAMETERS, parameter
-from ecapviz.studies.mystery import REPAIRS, SOUND, fault
+from ecapviz.studies.mystery import REPAIRS, SOUND, WEIGHTS, fault
 from ecapviz.studies.rules import RULES, Rule
 from ecapviz.views import shell
 from ecapviz.views.bench_state import State
@@ -130,7 +130,7 @@ def mystery(bench: "Bench") -> list[Any]:
     story = shell.html()
 
     def start() -> None:
-        opening = {**SOUND, "mystery": number.value or 1, "alpha": 0.55, "beta": -1.05}
+        opening = {**SOUND, **WEIGHTS, "mystery": number.value or 1}
         bench.load(State.from_query(opening)[0])
 
     def attempt() -> None:

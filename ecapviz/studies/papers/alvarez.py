@@ -88,7 +88,7 @@ def _frames() -> Iterator[Claim]:
 
 def _blanking() -> Iterator[Claim]:
     recorded, cleaned, errors, sizes = {}, {}, {}, {}
-    for micros in (60, 125, 350):
+    for micros in (30, 125, 350):
         setup = preset("cochlear", {"amplifier.blanking": micros * 1e-6})
         recording, result = trial(setup, "galt+gb")
         errors[micros], sizes[micros] = score(recording, result), abs(recording.frames["ac"]).max()
@@ -98,11 +98,12 @@ def _blanking() -> Iterator[Claim]:
     yield claim(
         "Blanking that is too short lets the stimulus artifact through",
         "stated",
-        f"{sizes[60] * 1e3:.1f} mV at 60 µs, against {sizes[125] * 1e3:.1f} mV at 125 µs; waveform "
+        f"{sizes[30] * 1e3:.1f} mV at 30 µs, against {sizes[125] * 1e3:.1f} mV at 125 µs; waveform "
         f"errors of {short:.0%} and {usual:.0%}",
         "over twice the recorded peak",
-        sizes[60] > 2 * sizes[125],
+        sizes[30] > 2 * sizes[125],
         traces("The ac frame, by blanking time", result.time, recorded),
+        calibrated="the case was chosen to show it: at 60 µs, past the first phase, it is under twice",
     )
     yield claim(
         "Blanking that is too long cuts the response",

@@ -1,0 +1,70 @@
+"""The package as a stranger installs it: unpinned, in a clean environment, away from the checkout."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from serving import handle, plotted, serving, until
+
+ROOT = Path(__file__).parent.parent
+
+
+def output(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=1200, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def newest_python():
+    folders = [*os.get_exec_path(), *Path.home().glob(".pyenv/versions/*/bin")]
+    found = [
+        p
+        for f in folders
+        for p in Path(f).glob("python3.*")
+        if re.fullmatch(r"python3\.\d+", p.name)
+    ]
+    for python in sorted(found, key=lambda p: -int(p.suffix[1:])):
+        works = subprocess.run([python, "-c", "import venv, ensurepip"], capture_output=True)
+        if int(python.suffix[1:]) > sys.version_info.minor and works.returncode == 0:
+            return python
+    pytest.skip("there is no Python newer than this one")
+
+
+@pytest.mark.parametrize(("source", "newer"), [("wheel", False), ("wheel", True), ("git", False)])
+def test_a_clean_install_serves_every_page_and_cleans(source, newer, page, tmp_path):
+    if source == "wheel":
+        output(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+        (package,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    output(newest_python() if newer else sys.executable, "-m", "venv", tmp_path / "env")
+    output(tmp_path / "env/bin/pip", "install", "--no-compile", package)
+    ecapviz = tmp_path / "env/bin/ecapviz"
+
+    output(ecapviz, "simulate", "--out", "one.csv", cwd=tmp_path)
+    assert json.loads(output(ecapviz, "clean", "one.csv", "--json", "--out", ".", cwd=tmp_path))[0][
+        "detected"
+    ]
+    output(ecapviz, "lessons", "mine", cwd=tmp_path)
+    assert len(list(tmp_path.glob("mine/*.ipynb"))) == 7
+    with serving(command=[ecapviz], cwd=tmp_path) as server:
+        page.goto(server.url)
+        page.wait_for_selector("canvas")
+        before = plotted(page, "Cleaned")[-1]
+        handle(page, "β").press("ArrowLeft")
+        until(lambda: plotted(page, "Cleaned")[-1] != before)
+        page.get_by_role("link", name="Recordings").click()
+        page.locator("input[type=file]").set_input_files(tmp_path / "one.csv")
+        page.get_by_text("a response in 1 of 1").wait_for()
+        for name, text in (("Compare", "Methods, side by side"), ("Papers", "Holds")):
+            page.get_by_role("link", name=name, exact=True).click()
+            page.get_by_text(text).first.wait_for()
+        assert "Traceback" not in server.log()
+    shutil.rmtree(tmp_path / "env")

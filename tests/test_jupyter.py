@@ -1,0 +1,70 @@
+import shutil
+import sys
+import urllib.request
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import psutil
+import pytest
+from nbclient import NotebookClient
+from serving import free_port, handle, plotted, running, until
+
+import ecapviz as ev
+
+ROOT = Path(__file__).parent.parent
+LESSONS, APPS = (sorted((ROOT / folder).glob("*.ipynb")) for folder in ("notebooks", "apps"))
+
+
+@pytest.mark.parametrize("path", LESSONS + APPS, ids=lambda path: path.stem)
+def test_a_notebook_is_committed_bare_and_runs(path, tmp_path):
+    notebook = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    NotebookClient(notebook, timeout=180, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("application/vnd.holoviews_exec.v0+json" in o.get("data", {}) for o in outputs)
+    assert [o.text for o in outputs if o.get("name") == "stderr"] == []
+
+
+@pytest.fixture(scope="module")
+def jupyter(tmp_path_factory):
+    """JupyterLab under a prefix, as on Binder."""
+    home, port = tmp_path_factory.mktemp("home"), free_port()
+    shutil.copy(ROOT / "apps/bench.ipynb", home)
+    settings = f"""--no-browser --allow-root --ip=127.0.0.1 --port={port} --ServerApp.port_retries=0
+        --ServerApp.base_url=/user/x/ --IdentityProvider.token=secret --LabApp.news_url=None
+        --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate
+        --LabApp.extension_manager=readonly --LabApp.expose_app_in_browser=True"""
+    command = [sys.executable, "-m", "jupyterlab", *settings.split()]
+    env = {f"JUPYTER_{name}_DIR": str(home / f".{name}") for name in ("CONFIG", "RUNTIME")}
+    with running(command, port, env, home) as server:
+        yield server
+
+
+def assert_slider_works(page):
+    handle(page, "Stimulus level").press("ArrowRight")
+    expected = ev.simulate(ev.preset("nerve", {"stimulus.level": 0.82e-3})).frames["ac"] * 1e3
+    until(lambda: np.allclose(plotted(page, "ac (anodic first)"), expected, atol=1e-6))
+    page.get_by_text("0.82 mA, 82 nC per phase").wait_for()
+
+
+def test_a_slider_is_live_inside_jupyterlab(page, jupyter):
+    page.goto(f"{jupyter.url}/user/x/lab/tree/bench.ipynb?token=secret")
+    page.get_by_text("| Idle").wait_for()
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page.wait_for_selector("canvas")
+    assert_slider_works(page)
+
+
+def test_the_dashboard_opens_through_jupyter_and_only_through_it(page, jupyter):
+    with urllib.request.urlopen(f"{jupyter.url}/user/x/ecapviz/bench") as reply:
+        assert "/user/x/login" in reply.url
+    page.goto(f"{jupyter.url}/user/x/lab?token=secret")
+    page.goto(f"{jupyter.url}/user/x/ecapviz/", timeout=120_000)
+    page.wait_for_selector("canvas")
+    assert_slider_works(page)
+    (child,) = (c for c in psutil.Process(jupyter.pid).children() if "serve" in c.cmdline())
+    (listener,) = (c.laddr for c in child.net_connections() if c.status == "LISTEN")
+    assert listener.ip == "127.0.0.1"
+    with urllib.request.urlopen(f"http://127.0.0.1:{listener.port}/user/x/ecapviz/bench") as reply:
+        assert "/ecapviz/login" in reply.url

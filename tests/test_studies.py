@@ -1,0 +1,151 @@
+from threading import Event
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import ecapviz as ev
+from ecapviz.cancellers.table import METHODS
+from ecapviz.studies import mystery
+from ecapviz.studies.papers import reproduce
+from ecapviz.studies.rules import RULES
+from ecapviz.views.figures import figure_file
+
+GRID = {"ground.position": [0.012, 0.03, 0.04], "amplifier.mismatch": [0, 1]}
+
+
+def test_compare_scores_every_method():
+    table = ev.compare(ev.preset("cochlear"), trials=2, workers=1).set_index("method")
+    assert list(table.index) == list(METHODS)
+    assert table.loc["joint", "amplitude_error"] < table.loc["alt", "amplitude_error"] / 3
+    assert table.loc["joint", "false_amplitude"] < table.loc["none", "false_amplitude"] / 10
+    assert table.loc[["alt", "alt+b", "forward-masking"], "stimuli"].tolist() == [100, 100, 200]
+    assert table.loc[["alt", "alt+b", "off-nerve"], "sweeps"].tolist() == [100, 150, 50]
+
+
+def test_compare_does_not_reward_erasing_the_response():
+    setup = ev.preset("median-nerve", {"protocol.interval": 4e-3, "acquisition.duration": 15e-3})
+    (row,) = ev.compare(setup, ["double-stimulus"], trials=2, workers=1).itertuples()
+    assert row.amplitude_error > 0.8
+    assert row.detections == 0
+
+
+def test_compare_says_why_a_method_cannot_run():
+    table = ev.compare(
+        ev.preset("bath-c", {"protocol.interval": 1e-4}),
+        ["none", "double-stimulus"],
+        trials=1,
+        workers=1,
+    )
+    assert table["problem"][0] == ""
+    assert "overlap" in table["problem"][1]
+
+
+def test_the_best_advice_really_helps():
+    setup = ev.preset("nerve")
+    ranked = ev.advise(setup, "alt+b")
+    assert [advice.gain for advice in ranked] == sorted((a.gain for a in ranked), reverse=True)
+
+    def error(setup, method):
+        recording = ev.simulate(
+            setup,
+            99,
+            ["signal", "ac", "ca", "blank", "masker", "masker_probe", "double", "off_nerve"],
+        )
+        return ev.score(recording, ev.cancel(recording, method)).waveform_error
+
+    hardware = next(advice for advice in ranked if advice.changes)
+    assert error(setup, ranked[0].method) < error(setup, "alt+b") / 2
+    assert error(setup.replace(hardware.changes), "alt+b") < 0.8 * error(setup, "alt+b")
+
+
+def test_advice_without_a_nerve_goes_by_the_artifact():
+    best = ev.advise(ev.preset("bath-c"))[0]
+    assert best.changes == {"amplifier.mismatch": 0}
+    assert best.gain == pytest.approx(0.24777 / 6.4387e-4, rel=1e-3)
+
+
+def test_a_sweep_is_the_same_on_any_number_of_workers_and_on_a_cluster():
+    setup = ev.preset("nerve")
+    grid, cohort = (
+        ev.sweep(setup, GRID, workers=1),
+        ev.sweep(setup, GRID, cohort=5, seed=2, workers=1),
+    )
+    assert len(grid) == 6
+    assert cohort["ground.position"].nunique() == 5
+    one = ev.measure(ev.cancel(ev.simulate(setup.replace(grid.iloc[3, :2].to_dict())), "galt+gb"))
+    assert grid["amplitude"][3] == pytest.approx(one.amplitude)
+    pd.testing.assert_frame_equal(ev.sweep(setup, GRID, workers=2), grid, check_exact=True)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
+        pd.testing.assert_frame_equal(ev.sweep(setup, GRID, client=client), grid, check_exact=True)
+        by_address = ev.sweep(setup, GRID, cohort=5, seed=2, client=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(by_address, cohort, check_exact=True)
+
+
+def test_a_failed_point_does_not_lose_the_rest():
+    table = ev.sweep(ev.preset("bath-b"), {"ground.position": [0.015, 0.02, 7, 0.05]}, workers=1)
+    assert table["artifact"].notna().tolist() == [True, False, False, True]
+    assert "overlap" in table["error"][1]
+    assert "from -1 to 1" in table["error"][2]
+
+
+def test_a_sweep_can_be_cancelled():
+    stop, seen = Event(), []
+
+    def progress(done, total):
+        seen.append((done, total))
+        if done == 2:
+            stop.set()
+
+    assert len(ev.sweep(ev.preset(), GRID, workers=1, progress=progress, stop=stop)) == 2
+    assert seen == [(1, 6), (2, 6)]
+
+
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.title)
+def test_each_rule_switches_both_ways(rule):
+    setup = ev.preset("median-nerve")
+    kept = setup.replace(rule.keep(setup))
+    assert rule.keep(kept) == {}
+    assert rule.keep(kept.replace(rule.drop(kept)))
+
+
+def test_every_mystery_spoils_a_sound_bench():
+    def error(changes):
+        recording = ev.simulate(ev.preset("nerve", mystery.SOUND | changes))
+        return ev.score(
+            recording, ev.cancel(recording, "galt+gb", **mystery.WEIGHTS)
+        ).waveform_error
+
+    faults = [mystery.fault(seed) for seed in range(1, 40)]
+    assert {fault.repair for fault in faults} == set(mystery.REPAIRS)
+    assert error({}) < 0.15
+    assert [fault.key for fault in faults if error({fault.key: fault.value}) < 0.3] == []
+
+
+@pytest.fixture(scope="module")
+def claims():
+    return reproduce()
+
+
+def test_every_paper_has_its_claims_and_each_failure_its_reason(claims):
+    counts = pd.Series([claim.paper for claim in claims]).value_counts()
+    assert (counts[["McGill 1982", "Alvarez 2010", "Panskus 2023"]] >= [12, 5, 8]).all()
+    assert all(claim.criterion and bool(claim.reason) != claim.holds for claim in claims)
+    assert not [c.claim for c in claims if "with its assumed values" in c.reason]
+
+
+def test_the_claims_that_fail_are_the_known_ones(claims):
+    failing = [claim.claim for claim in claims if not claim.holds]
+    known = (
+        "escape|equipotential line 2|Saturation|Kovacs|one response|vary widely|helps B|In vitro"
+    )
+    assert pd.Series(failing).str.contains(known).all()
+    assert len(failing) == 9
+
+
+def test_every_claim_has_a_figure_with_numbers_in_it(claims):
+    for chart in {claim.figure for claim in claims}:
+        assert all(np.isfinite(np.asarray(layer.y, float)).any() for layer in chart.layers)
+    assert figure_file([claims[0].figure, claims[-1].figure]).startswith(b"\x89PNG")
