@@ -146,8 +146,8 @@ class Visitor:
 def plotted(page, name, column="y"):
     """The numbers of the layer called `name`, as the browser holds them."""
     script = """([name, column]) => {
-      const models = Bokeh.documents.flatMap(document => [...document.all_models])
-      const source = models.find(model => model.name == name)
+      const models = Bokeh.documents.flatMap(d => d.roots().flatMap(root => [...root.references()]))
+      const source = models.find(model => model.name == name && model.get_column)
       return source ? Array.from(source.get_column(column)) : []
     }"""
     return np.array(page.evaluate(script, [name, column]), float)

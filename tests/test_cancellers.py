@@ -246,7 +246,7 @@ def test_a_template_that_holds_response_is_reported(method, key, clear, leaky):
 
 def sheet(path, name):
     rows = list(openpyxl.load_workbook(path, read_only=True)[name].values)
-    return [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
+    return [dict(zip(rows[0], row, strict=False)) for row in rows[1:] if row[1]]
 
 
 def test_forward_masking_gives_the_vendors_traces_and_amplitudes(recordings):

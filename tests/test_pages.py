@@ -1,6 +1,6 @@
 import json
 import re
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,9 @@ from ecapviz.io import write_frames
 from ecapviz.studies import mystery
 from ecapviz.studies.series import level_series
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=20_000)
 FIGURE = """title => {
-  const figure = [...Bokeh.documents[0].all_models].find(m => m.title?.text?.startsWith(title))
+  const figure = [...Bokeh.documents[0].roots()[0].references()].find(m => m.title?.text?.startsWith(title))
   return Bokeh.index.find_one(figure)
 }"""
 
@@ -35,7 +35,7 @@ def visit(page, server, path=""):
 
 
 def address(page):
-    return dict(parse_qsl(urlsplit(page.url).query))
+    return dict(parse_qsl(page.evaluate("location.search")[1:]))
 
 
 def press(page, label):
@@ -69,7 +69,7 @@ def assert_plots_match(page, changes, alpha, beta):
         recording.frames["ac"] * 1e3, abs=1e-6
     )
     assert plotted(page, "True") == pytest.approx(ev.score(recording, result).truth * 1e6, abs=1e-3)
-    expect(page.get_by_role("status")).to_contain_text(
+    expect(page.get_by_role("status").first).to_contain_text(
         f"N1–P2 {ev.measure(result).amplitude * 1e6:.1f} µV"
     )
 
@@ -109,7 +109,7 @@ def test_a_drag_ends_on_its_last_value_and_keeps_the_zoom(page, server):
     page.mouse.move(330, 246, steps=40)
     page.mouse.up()
     assert_plots_match(page, {"stimulus.level": 2e-3}, 0.5, 0)
-    expect(page.get_by_role("status")).to_contain_text("clipping")
+    expect(page.get_by_role("status").first).to_contain_text("clipping")
     assert page.evaluate(f"[{figure}.x_range.start, {figure}.y_range.end]") == [0.5, height]
 
 
@@ -124,7 +124,7 @@ def test_optimise_click_topology_and_reset(page, server):
     visit(page, server)
     press(page, "Optimise α, β")
     assert_plots_match(page, {}, **ev.cancel(ev.simulate(ev.preset()), "galt+gb").weights)
-    expect(page.get_by_role("status")).to_contain_text("The artifact is cancelled")
+    expect(page.get_by_role("status").first).to_contain_text("The artifact is cancelled")
     click_at(page, "Our quality", 0.25, -0.5)
     until(lambda: abs(float(address(page).get("alpha", 1)) - 0.25) < 0.02)
     assert float(address(page)["beta"]) == pytest.approx(-0.5, abs=0.03)
@@ -138,7 +138,8 @@ def test_optimise_click_topology_and_reset(page, server):
 def test_the_limb_its_electrodes_and_its_rules(page, server):
     visit(page, server)
     page.get_by_label("Preset").select_option(label="Median nerve (McGill)")
-    expect(page.get_by_text("25.0 mA")).to_be_visible()
+    expect(page.get_by_text("Stimulus level: 25.0 mA")).to_be_visible()
+    until(lambda: len(plotted(page, "signal")))
     press(page, "R−")
     click_at(page, "Set-up", 130, 40)
     until(lambda: abs(float(address(page).get("layout.indifferent_x", 1)) - 0.13) < 2e-3)
@@ -147,21 +148,21 @@ def test_the_limb_its_electrodes_and_its_rules(page, server):
     page.locator(".bk-Switch").first.click()
     until(lambda: "electrodes.skin" in address(page))
     assert not np.allclose(plotted(page, "signal"), before, atol=1e-3)
-    expect(page.get_by_role("status")).to_contain_text("pinned")
+    expect(page.get_by_role("status").first).to_contain_text("pinned")
 
 
 def test_a_bad_link_and_an_overlap_leave_the_page_alive(page, server):
     visit(
         page,
         server,
-        "bench?preset=bath-b&alpha=7&<img src=x onerror=alert(1)>=1&ground.position=0.031",
+        "bench?preset=bath-b&alpha=7&<b>bold</b>=1&ground.position=0.031",
     )
-    expect(page.get_by_text("<img src=x onerror=alert(1)>")).to_be_visible()
+    expect(page.get_by_text("<b>bold</b>")).to_be_visible()
     expect(page.get_by_text("alpha must be a number from 0 to 1")).to_be_visible()
     handle(page, "Ground position").press("ArrowLeft")
-    expect(page.get_by_role("status")).to_contain_text("overlap")
+    expect(page.get_by_role("status").first).to_contain_text("overlap")
     handle(page, "Ground position").press("ArrowLeft")
-    expect(page.get_by_role("status")).to_contain_text("no nerve here")
+    expect(page.get_by_role("status").first).to_contain_text("no nerve here")
 
 
 def test_parameters_setup_files_and_the_netlist(page, server, tmp_path):
@@ -191,7 +192,7 @@ def test_a_mystery_hides_the_truth_until_it_is_repaired(page, server):
     expect(page.get_by_role("status").first).to_contain_text("Something is wrong")
     fault = mystery.fault(11)
     assert not len(plotted(page, "True"))
-    assert fault.key not in page.url
+    assert f"{fault.key}={fault.value}" not in page.url
     page.get_by_label("Repair").select_option(next(r for r in mystery.REPAIRS if r != fault.repair))
     press(page, "Try it")
     expect(page.get_by_text("changes nothing")).to_be_visible()
@@ -229,7 +230,7 @@ def test_the_page_asks_what_a_file_leaves_open_and_survives_a_bad_one(page, serv
     (tmp_path / "broken.abf").write_bytes(bytes(20_000_000))
     visit(page, server, "recordings")
     page.locator("input[type=file]").set_input_files(tmp_path / "broken.abf")
-    expect(page.get_by_role("alert").filter(has_text="broken.abf")).to_be_visible()
+    expect(page.get_by_text("Cannot read 'broken.abf'")).to_be_visible()
     page.locator("input[type=file]").set_input_files(tmp_path / "lab.npz")
     expect(page.get_by_text("Preview (")).to_be_visible()
     for _ in range(2):
@@ -249,9 +250,9 @@ def test_the_page_asks_what_a_file_leaves_open_and_survives_a_bad_one(page, serv
 
 
 def test_compare_advises_compares_and_sweeps(page, server):
-    visit(page, server, "bench?beta=-1")
+    visit(page, server, "bench?stimulus.level=0.0009")
     page.get_by_text("Compare methods and get advice").click()
-    expect(page.get_by_text("beta = -1")).to_be_visible()
+    expect(page.get_by_text("stimulus.level = 0.9 mA")).to_be_visible()
     press(page, "Get advice")
     page.locator(
         ".bk-panel-models-layout-Row, .bk-Row", has_text="Match the inputs"
@@ -263,7 +264,7 @@ def test_compare_advises_compares_and_sweeps(page, server):
     expect(page.get_by_role("cell", name="forward-masking")).to_be_visible()
     press(page, "Run the sweep")
     expected = ev.sweep(
-        ev.preset("nerve", {"amplifier.mismatch": 0}),
+        ev.preset("nerve", {"amplifier.mismatch": 0, "stimulus.level": 9e-4}),
         {"ground.position": np.linspace(0.008, 0.042, 15)},
         workers=1,
     )

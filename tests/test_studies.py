@@ -19,7 +19,7 @@ def test_compare_scores_every_method():
     table = ev.compare(ev.preset("cochlear"), trials=2, workers=1).set_index("method")
     assert list(table.index) == list(METHODS)
     assert table.loc["joint", "amplitude_error"] < table.loc["alt", "amplitude_error"] / 3
-    assert table.loc["joint", "false_amplitude"] < table.loc["none", "false_amplitude"] / 10
+    assert table.loc["joint", "false_amplitude"] < table.loc["alt", "false_amplitude"] / 10
     assert table.loc[["alt", "alt+b", "forward-masking"], "stimuli"].tolist() == [100, 100, 200]
     assert table.loc[["alt", "alt+b", "off-nerve"], "sweeps"].tolist() == [100, 150, 50]
 

@@ -117,7 +117,7 @@ def reproduce(a: Namespace) -> None:
                 say(f"       {name}: {text}")
     table = next((claim.table for claim in claims if claim.table is not None), None)
     if table is not None:
-        say("\nAlvarez 2010, Table 1\n" + table.set_index("Method").T.to_string())
+        say("\nAlvarez 2010, Table 1\n" + table.to_string(index=False))
     say(f"\n{sum(claim.holds for claim in claims)} of {len(claims)} claims hold.")
 
 

@@ -35,14 +35,11 @@ class Advice:
     method: str | None = None
 
 
-def advise(setup: Setup, method: str | None = None, **options: Any) -> list[Advice]:
-    """The changes that an experimenter can make, best first. A gain under 1 is a loss.
-
-    ``options`` are those of `cancel`, such as fixed weights.
-    """
+def advise(setup: Setup, method: str | None = None) -> list[Advice]:
+    """The changes that an experimenter can make, best first. A gain under 1 is a loss."""
     method = method or PRESETS[setup.preset].method
     lookup(method)
-    silent = math.isnan(_error(setup.replace({"amplifier.rails": 100}), "none", {}))
+    silent = math.isnan(_error(setup.replace({"amplifier.rails": 100}), "none"))
 
     def cost(changes: dict[str, Any], other: str | None = None) -> float:
         try:
@@ -51,7 +48,7 @@ def advise(setup: Setup, method: str | None = None, **options: Any) -> list[Advi
             return math.inf
         if silent:
             return artifact_size(changed)
-        return _error(changed, other or method, {} if other else options)
+        return _error(changed, other or method)
 
     candidates: list[tuple[str, dict[str, Any], str | None]] = [
         (title, changes, None) for title, changes in _changes(setup) if changes
@@ -62,10 +59,9 @@ def advise(setup: Setup, method: str | None = None, **options: Any) -> list[Advi
     title = f"Move the ground to {parameter('ground.position').show(place)}"
     candidates.append((title, {"ground.position": place}, None))
     if not silent:
-        costs = {name: cost({}, name) for name in METHODS if name != method or options}
+        costs = {name: cost({}, name) for name in METHODS if name != method}
         for name in sorted(costs, key=costs.__getitem__)[:2]:
-            verb = "Optimise the weights of" if name == method else "Change the method to"
-            candidates.append((f"{verb} {name}", {}, name))
+            candidates.append((f"Change the method to {name}", {}, name))
 
     before, found = cost({}), []
     for title, changes, other in candidates:
@@ -91,9 +87,9 @@ def _changes(setup: Setup) -> Iterator[tuple[str, dict[str, Any] | None]]:
     yield from ((rule.title, rule.keep(setup)) for rule in RULES if "ground" not in rule.title)
 
 
-def _error(setup: Setup, method: str, options: dict[str, Any]) -> float:
+def _error(setup: Setup, method: str) -> float:
     try:
-        scores = [score(*trial(setup, method, seed, **options)) for seed in _SEEDS]
+        scores = [score(*trial(setup, method, seed)) for seed in _SEEDS]
     except InputError:
         return math.inf
     return float(np.mean([(abs(s.amplitude_error) + s.waveform_error) / 2 for s in scores]))

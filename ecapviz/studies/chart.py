@@ -30,7 +30,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """``ticks`` name the positions 0, 1, … of the x axis; ``zlabel`` names a map's colours."""
+    """``ticks`` name the positions 0, 1, … of the x axis; ``zlim`` fixes a map's colours."""
 
     title: str
     xlabel: str
@@ -41,7 +41,6 @@ class Chart:
     logx: bool = False
     logy: bool = False
     ticks: Sequence[str] = ()
-    zlabel: str = ""
     zlim: Span | None = None
 
 

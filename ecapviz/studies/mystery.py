@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 SOUND = {"ground.position": 0.015, "amplifier.mismatch": 0.5, "ground.impedance_scale": 1}
+SOUND["electrodes.imbalance"] = 0.5  # or the leads could couple unnoticed
 WEIGHTS = {"alpha": 0.55, "beta": -1.05}  # near the best for that set-up
 
 
@@ -33,7 +34,7 @@ _FAULTS = (
         "The stimulating and recording leads were bundled together",
         "lead coupling V_CC dominated, wherever the ground was",
         "electrodes.lead_coupling",
-        (12e-12, 20e-12),
+        (15e-12, 20e-12),
     ),
     (
         "Move the cathode back onto the nerve",

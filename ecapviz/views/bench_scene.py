@@ -254,11 +254,12 @@ def _sentence(experiment: Experiment, state: State, now: Outcome) -> tuple[str, 
         stimulus = (result.weights["alpha"] - alpha) * (frames["ac"] - frames["ca"])[shown].std()
         blanking = (result.weights["beta"] - beta) * frames["blank"][shown].std()
         if max(abs(stimulus), abs(blanking)) > 0.02 * errors.true.amplitude:
+            hint = f"two polarities do not cancel each other: {'lower' if stimulus > 0 else 'raise'} α"
             if abs(blanking) > abs(stimulus):
                 way = "is still in the trace: lower" if blanking > 0 else "is overdone: raise"
-                return f"The blanking transient {way} β.", "warning"
-            way = "lower" if stimulus > 0 else "raise"
-            return f"The two polarities do not cancel each other: {way} α.", "warning"
+                hint = f"blanking transient {way} β"
+            start = "The amplifier is clipping early on, and the" if clipped.any() else "The"
+            return f"{start} {hint}.", "warning"
     if clipped.any():
         return "The amplifier is clipping, and its recovery bends the response.", "warning"
     return "This method leaves some artifact: reduce it at its source, or try another.", "warning"

@@ -131,10 +131,10 @@ class Compare:
         state = self.state
         self.method.value = state["method"]
         lines = [f"{k} = {PARAMETERS[k].show(v)}" for k, v in changes(state.setup).items()]
-        lines += [f"{key} = {value:g}" for key, value in state.options().items()]
         self.about.object = (
             shell.heading("This set-up")
             + shell.small(lines or ["The preset, unchanged."])
+            + shell.small("Here each method chooses its own α and β.")
             + f'<p><a href="bench?{escape(state.query())}">Open it on the Bench</a></p>'
             * shell.served()
         )
@@ -148,10 +148,9 @@ class Compare:
         state = State.from_query(self.state.query())[0]
         for key, value in changed.items():
             state[key] = value
-        if method:
-            state["method"] = method
-            with suppress(InputError):
-                state.optimise(Experiment(state.setup, state["seed"]))
+        state["method"] = method or state["method"]
+        with suppress(InputError):
+            state.optimise(Experiment(state.setup, state["seed"]))
         self._change(state)
 
     def _change(self, state: State) -> None:
@@ -167,7 +166,7 @@ class Compare:
 
     def _advise(self, progress: parallel.Progress, stop: Event) -> list[Advice]:
         state = self.state
-        work = partial(advise, state.setup, state["method"], **state.options())
+        work = partial(advise, state.setup, state["method"])
         return next(iter(parallel.results(work, [()], stop=stop)), [])
 
     def _show_advice(self, ranked: list[Advice]) -> None:

@@ -71,5 +71,5 @@ class Papers:
         ]
         if claim.table is not None:
             self.detail.append(
-                shell.html(shell.table(claim.table.set_index("Method").T.reset_index(names="")))
+                shell.html(shell.table(claim.table))
             )

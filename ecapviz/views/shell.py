@@ -32,6 +32,10 @@ nav b { margin-right: 18px; font-size: 17px; }
 nav a { color: white; text-decoration: none; padding: 0 14px; display: inline-block; }
 nav a:hover, nav a[aria-current] { background: #0072B2; }
 """
+# Panel lets a column squeeze its children until they overlap, and keeps a hidden button among them.
+_STACK = ":host > * { max-height: none !important } .scroll-button { display: none !important }"
+_BUTTON = ".bk-btn-default { border: 1px solid #B8C0C8 !important; background-color: white }"
+_LOOK = {"sizing_mode": "stretch_width", "margin": (3, 4), "stylesheets": [_BUTTON]}
 
 
 def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
@@ -89,8 +93,7 @@ def table(frame: pd.DataFrame) -> str:
 
 
 def button(label: str, action: Callable[[], Any], **options: Any) -> pn.widgets.Button:
-    options = {"sizing_mode": "stretch_width", "margin": (3, 4), **options}
-    return pn.widgets.Button(label=label, on_click=lambda _: action(), **options)
+    return pn.widgets.Button(label=label, on_click=lambda _: action(), **{**_LOOK, **options})
 
 
 def download(label: str, name: str, make: Callable[[], str | bytes]) -> pn.widgets.FileDownload:
@@ -98,8 +101,8 @@ def download(label: str, name: str, make: Callable[[], str | bytes]) -> pn.widge
         data = make()
         return io.BytesIO(data.encode() if isinstance(data, str) else data)
 
-    layout = {"sizing_mode": "stretch_width", "margin": (3, 4)}
-    return pn.widgets.FileDownload(callback=contents, filename=name, label=label, **layout)
+    look = {**_LOOK, "max_width": 200}
+    return pn.widgets.FileDownload(callback=contents, filename=name, label=label, **look)
 
 
 def row(*items: Any, **options: Any) -> pn.Row:
@@ -107,7 +110,7 @@ def row(*items: Any, **options: Any) -> pn.Row:
 
 
 def column(*items: Any, **options: Any) -> pn.Column:
-    return pn.Column(*items, **{"sizing_mode": "stretch_width", **options})
+    return pn.Column(*items, **{"sizing_mode": "stretch_width", "stylesheets": [_STACK], **options})
 
 
 def grid(*items: Any, **options: Any) -> pn.Column:
@@ -143,7 +146,7 @@ def page(name: str, side: list[Any], main: list[Any]) -> pn.Column:
     scroll = {"overflow-y": "auto", "overflow-x": "hidden"}
     if served():
         scroll["height"] = "calc(100vh - 38px)"
-    controls = pn.Column(*side, width=300, styles={**scroll, "background": "#F7F8FA"})
+    controls = column(*side, width=300, sizing_mode=None, styles={**scroll, "background": "#F7F8FA"})
     body = row(*([controls] if side else []), column(*main, styles=scroll), margin=0)
     if not served():
         return column(body)

@@ -82,7 +82,7 @@ def swept(table: pd.DataFrame, measure: str) -> Chart:
     )
     table = table.assign(z=table[measure].astype(float) * factor).drop_duplicates(keys)
     xlabel, x, options = _axis(keys[0], table)
-    title = "Sweep" if table["z"].notna().any() else f"This set-up and method give no {label}"
+    title = label if table["z"].notna().any() else f"This set-up and method give no {label}"
     places = sorted(set(table[keys[0]]))
     if len(keys) == 1:
         z = table.set_index(keys[0])["z"][places].to_numpy()
@@ -94,7 +94,7 @@ def swept(table: pd.DataFrame, measure: str) -> Chart:
         return Chart(title, xlabel, label, layers, **options)
     ylabel, y, upward = _axis(keys[1], table)
     layer = Layer("_Map", x, y, "map", z=grid.to_numpy())
-    return Chart(title, xlabel, ylabel, [layer], zlabel=label, logy=upward["logx"], **options)
+    return Chart(title, xlabel, ylabel, [layer], logy=upward["logx"], **options)
 
 
 def _axis(key: str, table: pd.DataFrame) -> tuple[str, Any, dict[str, Any]]:

@@ -10,6 +10,8 @@ import panel as pn
 
 from ecapviz.views.shell import served
 
+_HEIGHT = ":host { height: auto !important } .filepond--root { min-height: 76px; margin: 0 }"
+
 
 class Upload(pn.widgets.FileDropper):
     """Panel's own dropper holds each file in memory, and trusts the browser with the limit.
@@ -26,6 +28,7 @@ class Upload(pn.widgets.FileDropper):
         **params: Any,
     ) -> None:
         layout = {"sizing_mode": "stretch_width", "margin": (3, 8), "previews": []}
+        layout |= {"height": None, "styles": {"flex": "none"}, "stylesheets": [_HEIGHT]}
         size = f"{limit // 10**6}MB"
         super().__init__(max_file_size=size, chunk_size=2_000_000, **layout, **params)
         self._on_change, self._on_refusal, self._limit = on_change, on_refusal, limit

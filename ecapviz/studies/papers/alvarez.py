@@ -148,13 +148,13 @@ def _table(runs: pd.DataFrame) -> pd.DataFrame:
     for method, published in _PUBLISHED.items():
         ours, row = runs[runs["method"] == method], {"Method": method}
         for i, (name, column) in enumerate((("Q", "q"), ("α", "alpha"), ("β", "beta"))):
-            row[f"{name}, published"] = f"{published[2 * i]:.2f} ± {published[2 * i + 1]:.2f}"
-            row[f"{name}, ours"] = f"{ours[column].mean():.2f} ± {ours[column].std():.2f}"
+            row[f"{name}, published"] = f"{published[2 * i]:.2f}±{published[2 * i + 1]:.2f}"
+            row[f"{name}, ours"] = f"{ours[column].mean():.2f}±{ours[column].std():.2f}"
         row["Acquisition (s), published / ours"] = f"{published[6]} / {ours['acquire'].mean():g}"
         compute = ours["compute"].median() * 1e3
         row["Compute (ms), published / ours"] = f"{published[7] * 1e3:g} / {compute:.1f}"
         rows.append(row | {"Median N1–P2 error": f"{ours['error'].median():.1%}"})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).set_index("Method").T.rename_axis(columns=None).reset_index(names="")
 
 
 def _table_1() -> Iterator[Claim]:
