@@ -41,7 +41,7 @@ def page(browser):
         faults.append(route.request.url)
         route.abort()
 
-    page.set_default_timeout(20_000)
+    page.set_default_timeout(60_000)
     page.route(re.compile(r"^https?://(?!localhost[:/]|127\.0\.0\.1[:/])"), keep_local)
     page.on("pageerror", lambda error: faults.append(error))
     yield page

@@ -42,7 +42,7 @@ CASES = {
         TIME, {"ac": TIME, "ca": TIME[1:]}
     ),
     "Sample 3 of frame 'ac' is NaN": lambda: ev.Recording(
-        TIME, {"ac": np.where(TIME == TIME[3], np.nan, 0)}
+        TIME, {"ac": np.where(TIME[3] == TIME, np.nan, 0)}
     ),
     "Time must rise": lambda: ev.Recording(TIME[::-1], {"ac": TIME}),
     "needs the frame 'subthreshold'.*these allow: none": lambda: ev.cancel(LONE, "subthreshold"),

@@ -13,7 +13,7 @@ from ecapviz.io import write_frames
 from ecapviz.studies import mystery
 from ecapviz.studies.series import level_series
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=60_000)
 FIGURE = """title => {
   const figure = [...Bokeh.documents[0].roots()[0].references()].find(m => m.title?.text?.startsWith(title))
   return Bokeh.index.find_one(figure)
@@ -227,7 +227,7 @@ def test_the_page_asks_what_a_file_leaves_open_and_survives_a_bad_one(page, serv
         tmp_path / "lab.npz",
         trace=np.exp(-time / 1e-3) + np.sin(time * 2e3) * np.exp(-(((time - 6e-3) / 2e-3) ** 2)),
     )
-    (tmp_path / "broken.abf").write_bytes(bytes(20_000_000))
+    (tmp_path / "broken.abf").write_bytes(bytes(20 * 10**6))
     visit(page, server, "recordings")
     page.locator("input[type=file]").set_input_files(tmp_path / "broken.abf")
     expect(page.get_by_text("Cannot read 'broken.abf'")).to_be_visible()

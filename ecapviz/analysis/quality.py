@@ -54,7 +54,7 @@ class Scorer:
         misfit = np.maximum(power - (match / height) ** 2 / self._count, 0)
         # A plain decay also fits an early, wide shape, but has no fall into N1 and none after P2.
         turns = (self._falls.take(best, axis=2) * columns).sum(1) / (_TURN * height)
-        turns[0] += 1
+        turns[0] = 0.75 + np.minimum(turns[0], turns[0] / 20)  # a full fall is five turns deep
         into, out = np.minimum(np.maximum(turns, 0.3), 1)
         identified = into * out / (1 + misfit / _MISFIT**2)
         reliable = 1 / (1 + noise / _NOISE**2)

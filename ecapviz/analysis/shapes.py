@@ -31,11 +31,11 @@ def shapes(place: Array, rows: Array) -> Array:
     """A trough followed by a peak for each row, at ``place`` (0 to 1 spans the window)."""
     n1, p2, n1_width, p2_width, ratio, skew = rows.T[:, :, None]
 
-    def lobe(centre: Array, width: Array, skew: Array) -> Array:
+    def lobe(centre: Array, width: Array) -> Array:
         z = (place - centre) / width
         return np.exp(-0.5 * np.minimum((z / (1 + 2 * skew * np.tanh(z / 2))) ** 2, 80))
 
-    return ratio * lobe(p2, p2_width, skew) - lobe(n1, n1_width, skew / 2)
+    return ratio * lobe(p2, p2_width) - lobe(n1, n1_width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ def joint(job: Job) -> Estimate:
     # Reading two peaks averages about a fifteenth of the window. The factor and the 1 % allow for
     # shapes outside the family; benchmarks/accuracy.py measures the coverage on other recordings.
     reading = peaks.noise / np.sqrt(max(within(time, window).sum() / 15, 1))
-    half = 1.96 * float(np.linalg.norm([1.3 * fit.spread, reading, 0.01 * peaks.amplitude]))
+    half = 1.96 * float(np.linalg.norm([1.1 * fit.spread, reading, 0.01 * peaks.amplitude]))
     interval = max(peaks.amplitude - half, 0.0), peaks.amplitude + half
     weights = dict(zip(job.templates, fit.weights.tolist(), strict=True))
     return Estimate(artifact, weights, usable=usable, interval=interval)

@@ -254,7 +254,9 @@ def _sentence(experiment: Experiment, state: State, now: Outcome) -> tuple[str, 
         stimulus = (result.weights["alpha"] - alpha) * (frames["ac"] - frames["ca"])[shown].std()
         blanking = (result.weights["beta"] - beta) * frames["blank"][shown].std()
         if max(abs(stimulus), abs(blanking)) > 0.02 * errors.true.amplitude:
-            hint = f"two polarities do not cancel each other: {'lower' if stimulus > 0 else 'raise'} α"
+            hint = (
+                f"two polarities do not cancel each other: {'lower' if stimulus > 0 else 'raise'} α"
+            )
             if abs(blanking) > abs(stimulus):
                 way = "is still in the trace: lower" if blanking > 0 else "is overdone: raise"
                 hint = f"blanking transient {way} β"

@@ -70,6 +70,4 @@ class Papers:
             plot(claim.figure, 340 if claim.table is None else 230),
         ]
         if claim.table is not None:
-            self.detail.append(
-                shell.html(shell.table(claim.table))
-            )
+            self.detail.append(shell.html(shell.table(claim.table)))

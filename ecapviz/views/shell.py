@@ -146,7 +146,9 @@ def page(name: str, side: list[Any], main: list[Any]) -> pn.Column:
     scroll = {"overflow-y": "auto", "overflow-x": "hidden"}
     if served():
         scroll["height"] = "calc(100vh - 38px)"
-    controls = column(*side, width=300, sizing_mode=None, styles={**scroll, "background": "#F7F8FA"})
+    controls = column(
+        *side, width=300, sizing_mode=None, styles={**scroll, "background": "#F7F8FA"}
+    )
     body = row(*([controls] if side else []), column(*main, styles=scroll), margin=0)
     if not served():
         return column(body)
