@@ -74,8 +74,3 @@ def run() -> list[tuple[str, str, str, str, bool]]:
             long / short < 15,
         ),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(*row, sep=" | ")

@@ -35,7 +35,7 @@ def _linear() -> Row:
 
 
 def _nonlinear() -> Row:
-    """ngspice gets the longest step, and loosest tolerance, at which it is as accurate as we are."""
+    """ngspice gets the quickest step and tolerance at which it is as accurate as we are."""
     setup, time = ev.preset("median-nerve"), np.linspace(3.3e-6, 8.99e-3, 1000)
 
     def netlist(step: float, tolerance: float) -> str:

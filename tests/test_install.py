@@ -1,4 +1,4 @@
-"""The package as a stranger installs it: unpinned, in a clean environment, away from the checkout."""
+"""The package as a stranger installs it: unpinned, in a clean environment, elsewhere."""
 
 import json
 import os

@@ -15,7 +15,8 @@ from ecapviz.studies.series import level_series
 
 expect.set_options(timeout=60_000)
 FIGURE = """title => {
-  const figure = [...Bokeh.documents[0].roots()[0].references()].find(m => m.title?.text?.startsWith(title))
+  const models = [...Bokeh.documents[0].roots()[0].references()]
+  const figure = models.find(m => m.title?.text?.startsWith(title))
   return Bokeh.index.find_one(figure)
 }"""
 
@@ -141,8 +142,13 @@ def test_the_limb_its_electrodes_and_its_rules(page, server):
     expect(page.get_by_text("Stimulus level: 25.0 mA")).to_be_visible()
     until(lambda: len(plotted(page, "signal")))
     press(page, "R−")
-    click_at(page, "Set-up", 130, 40)
-    until(lambda: abs(float(address(page).get("layout.indifferent_x", 1)) - 0.13) < 2e-3)
+
+    def moved():  # the new drawing may not have its size yet
+        click_at(page, "Set-up", 130, 40)
+        page.wait_for_timeout(600)
+        return abs(float(address(page).get("layout.indifferent_x", 1)) - 0.13) < 2e-3
+
+    until(moved)
     before = plotted(page, "signal")
     press(page, "Rules")
     page.locator(".bk-Switch").first.click()

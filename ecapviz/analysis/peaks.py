@@ -88,7 +88,7 @@ def smooth(trace: Array, noise: float) -> Array:
     parts = waves @ trace
     lost = _STIFFNESS * roughness / (1 + _STIFFNESS * roughness)
     cost = lost @ (parts[: len(roughness)] / noise) ** 2 - np.log(lost).sum(axis=1)
-    parts[: len(roughness)] *= 1 - lost[max(np.argmin(cost) - _SLACK, 0)]
+    parts[: len(roughness)] *= 1 - lost[max(int(np.argmin(cost)) - _SLACK, 0)]
     return parts @ waves
 
 

@@ -97,6 +97,21 @@ def notch(recording: Recording, frequency: float = 50.0, window: Span | None = N
     return _apply(recording, quieten)
 
 
+def preprocess(
+    recording: Recording,
+    mains: float | None = None,
+    level: bool = False,
+    tau: float | None = None,
+    window: Span | None = None,
+) -> Recording:
+    """`notch`, `baseline` and `inverse_filter`, each if asked for, in the order that they need."""
+    if mains is not None:
+        recording = notch(recording, mains, window)
+    if level:
+        recording = baseline(recording)
+    return recording if tau is None else inverse_filter(recording, tau)
+
+
 def _apply(recording: Recording, step: Callable[[Array], Array]) -> Recording:
     """A linear ``step`` on frames, sweeps and truth alike. A lost sample stays just that."""
     sweeps = {}

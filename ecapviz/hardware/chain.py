@@ -97,7 +97,7 @@ class Chain:
         """The noise-free samples, before the rails cut them."""
         amp, solution, edges = self.setup.amplifier, self.solve(shot), self.edges(shot)
         probe = self.input_probe(solution.modes)
-        volts = np.zeros(len(edges) - 1) + response
+        volts: Array = np.zeros(len(edges) - 1) + response
         if any(pulse.level for pulse in shot.pulses):
             volts += solution.means(probe, edges)
         if amp.blanking:

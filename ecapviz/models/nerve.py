@@ -63,7 +63,8 @@ def response(
         fired = fresh + np.minimum(spent, _recruited(nerve, drive * recovered, len(shares)))
         if nerve.amplitude and fired.any():
             arrivals = tuple((onset + delay + setup.distance / velocities).tolist())
-            waves = _waves(arrivals, nerve.width, time[0], time[-1], len(time))
+            make = _remembered if len(time) <= 4000 else _waves
+            waves = make(arrivals, nerve.width, time[0], time[-1], len(time))
             total += nerve.amplitude * (fired * shares) @ waves
         spent, last = fired, onset
     return total
@@ -77,6 +78,8 @@ def _recruited(nerve: Any, drive: float, classes: int) -> Array:
     return np.clip((progress - 0.1 * rank) / (0.6 + 0.3 * rank), 0, 1)
 
 
-@lru_cache(maxsize=32)
 def _waves(arrivals: tuple[float, ...], width: float, start: float, stop: float, n: int) -> Array:
     return fibre_waveform(np.linspace(start, stop, n) - np.array(arrivals)[:, None], width)
+
+
+_remembered = lru_cache(maxsize=32)(_waves)

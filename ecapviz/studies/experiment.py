@@ -1,6 +1,6 @@
 """One set-up under study. Each thing is computed when it is first asked for, and only once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ecapviz.analysis.measure import quality
 from ecapviz.analysis.quality import Scorer
-from ecapviz.analysis.steps import baseline, inverse_filter
+from ecapviz.analysis.steps import preprocess
 from ecapviz.cancellers import alvarez
 from ecapviz.cancellers.cancel import cancel, prepare
 from ecapviz.cancellers.table import METHODS
@@ -22,12 +22,17 @@ ALPHAS, BETAS = np.linspace(0, 1, 81), np.linspace(-1.5, 0.5, 21)  # Q is sharpe
 
 
 class Experiment:
-    """``setup`` must not change afterwards. ``unfilter`` applies McGill's inverse filter."""
+    """``setup`` must not change afterwards. ``steps`` name the steps before cancelling."""
 
-    def __init__(self, setup: Setup, seed: int = 0, unfilter: bool = False) -> None:
+    def __init__(self, setup: Setup, seed: int = 0, steps: Collection[str] = ()) -> None:
         self.setup, self.chain = setup, Chain(setup)
         self.window = setup.protocol.window_start, setup.protocol.window_stop
-        self._seed, self._unfilter = seed, unfilter
+        amplifier = setup.amplifier
+        self._seed, self._steps = seed, dict[str, Any](level="baseline" in steps)
+        if "notch" in steps:
+            self._steps["mains"] = amplifier.mains
+        if "inverse_filter" in steps and amplifier.high_pass:
+            self._steps["tau"] = 1 / (2 * np.pi * amplifier.high_pass)
         self._recordings: dict[Sequence[str], Recording] = {}
         self._optima: dict[str, tuple[float, float, float]] = {}
 
@@ -36,13 +41,9 @@ class Experiment:
         alternating = "alpha" in METHODS[method].options
         frames = PROTOCOLS["alternating"] if alternating else frames_for(self.setup, method)
         if frames not in self._recordings:
-            recording, cut_off = (
-                self.chain.record(frames, self._seed),
-                self.setup.amplifier.high_pass,
+            self._recordings[frames] = preprocess(
+                self.chain.record(frames, self._seed), **self._steps
             )
-            if self._unfilter and cut_off:
-                recording = inverse_filter(baseline(recording), 1 / (2 * np.pi * cut_off))
-            self._recordings[frames] = recording
         return self._recordings[frames]
 
     def result(self, method: str, fit_start: float, fit_stop: float, **options: Any) -> Result:

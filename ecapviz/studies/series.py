@@ -94,13 +94,7 @@ def clean(
     for recording in _placed(recordings, distances):
         if recording.spike_end is None:
             recording = replace(recording, spike_end=settled)
-        if notch is not None:
-            recording = steps.notch(recording, notch, window)
-        if baseline:
-            recording = steps.baseline(recording)
-        if inverse_filter is not None:
-            recording = steps.inverse_filter(recording, inverse_filter)
-        ready.append(recording)
+        ready.append(steps.preprocess(recording, notch, baseline, inverse_filter, window))
     method = method or choose(weakest.frames)
     if method == "subthreshold" and "subthreshold" not in weakest.frames:
         ready = [r for group in _by_label(ready) for r in _with_lowest_as_template(group)]

@@ -144,7 +144,10 @@ class Bench:
     def compact(self, keys: Sequence[str], plots: Sequence[str]) -> pn.Column:
         """A few controls and plots, for a lesson."""
         buttons = [self._optimise_button()] if {*keys} & {*WEIGHTS} else []
-        buttons.append(self._reset_button(self.state.query()))
+        buttons += [
+            self._reset_button(self.state.query()),
+            shell.button("Fit axes", self._fit_axes),
+        ]
         widgets = shell.grid(*(self.widget(key) for key in keys), shell.row(*buttons))
         grid = shell.grid(*(shell.column(self._plot(name), height=290) for name in plots))
         self._refresh()

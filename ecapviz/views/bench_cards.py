@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 _CANCELLING = (
-    "protocol.window_start protocol.window_stop fit_start fit_stop order inverse_filter seed"
+    "protocol.window_start protocol.window_stop fit_start fit_stop order notch baseline "
+    "inverse_filter seed"
 )
 
 

@@ -12,8 +12,16 @@ from ecapviz.models.setup import PARAMETERS, Setup
 from ecapviz.studies.experiment import Experiment
 from ecapviz.studies.mystery import fault
 
+STEPS = ("notch", "baseline", "inverse_filter")
 WEIGHTS = ("alpha", "beta")
-PANELS = {"map": "Quality map", "sources": "Sources", "electrodes": "Electrodes", "rules": "Rules"}
+PANELS = {
+    "map": "Q map",
+    "sources": "Sources",
+    "electrodes": "Electrodes",
+    "rules": "Rules",
+    "velocities": "Velocities",
+    "sweeps": "Sweeps",
+}
 
 
 class View(Section):
@@ -25,6 +33,8 @@ class View(Section):
     order = Count(3, (0, 10), "", "K, the longest delay of the off-nerve filter, in samples")
     fit_start = Quantity(0, (0, 0.1), "s", "The artifact is fitted from here; 0 is automatic", "m")
     fit_stop = Quantity(0, (0, 0.1), "s", "The artifact is fitted up to here; 0 is the end", "m")
+    notch = Choice(["off", "on"], "Remove mains hum; sweeps must be a mains period long")
+    baseline = Choice(["off", "on"], "Subtract each sweep's level before the stimulus")
     inverse_filter = Choice(["off", "on"], "Undo the high-pass before cancelling")
     seed = Count(0, (0, 1e9), "", "Which noise")
     panel = Choice(list(PANELS), "The fourth plot")
@@ -107,6 +117,16 @@ class State:
     @property
     def hidden(self) -> bool:
         return bool(self.view.mystery) and self.view.stage == "hidden"
+
+    def check_size(self) -> None:
+        """One visitor must not stall a shared server."""
+        a = self.setup.acquisition
+        samples = (a.before + a.duration) * a.rate
+        if samples > 20_000 or samples * a.sweeps * self.setup.protocol.subthreshold_sweeps > 8e6:
+            raise InputError(
+                "That is too many samples for a live page: lower the acquisition's rate, duration "
+                "or sweeps, or use the library."
+            )
 
     def actual(self) -> Setup:
         """The set-up with the mystery's fault, if one is still there."""

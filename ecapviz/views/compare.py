@@ -166,6 +166,7 @@ class Compare:
 
     def _advise(self, progress: parallel.Progress, stop: Event) -> list[Advice]:
         state = self.state
+        state.check_size()
         work = partial(advise, state.setup, state["method"])
         return next(iter(parallel.results(work, [()], stop=stop)), [])
 
@@ -187,6 +188,7 @@ class Compare:
         self.outputs["advice"].objects = rows
 
     def _compare(self, progress: parallel.Progress, stop: Event) -> pd.DataFrame:
+        self.state.check_size()
         trials, seed = min(self.trials.value or 1, _MOST_TRIALS), self.state["seed"]
         return compare(self.state.setup, trials=trials, seed=seed, progress=progress, stop=stop)
 

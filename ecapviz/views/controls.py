@@ -17,7 +17,7 @@ _LAYOUT = {"sizing_mode": "stretch_width", "margin": (3, 12)}
 _MOVED = """
 const slider = cb_obj
 const known = slider.document.get_model_by_name("answer").tags[2]
-if (!slider.syncable || known.includes(slider.value)) return  // the server's own move needs no answer
+if (!slider.syncable || known.includes(slider.value)) return  // the server's own move
 const sent = slider.value
 slider.setv({syncable: false}, {sync: false})
 const timer = setTimeout(() => slider.resume?.(), 1500)

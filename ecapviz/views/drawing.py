@@ -20,10 +20,18 @@ def drawing(setup: Setup) -> Chart:
     left = min(left, *(c.x for c in contacts.values()))
     right = max(right, *(c.x for c in contacts.values()))
     height = max(height, *(abs(c.y) for c in contacts.values()))
-    layers = [Layer("Nerve", [left * 1e3, right * 1e3], [0, 0], "thick", "#F0E442")]
+    layers = [
+        Layer(
+            "Nerve" if setup.nerve.amplitude else "Tissue",
+            [left * 1e3, right * 1e3],
+            [0, 0],
+            "thick",
+            "#F0E442",
+        )
+    ]
     title = "Set-up, on a ladder of tissue"
     if setup.tissue.model != "ladder":
-        title = "Set-up, with equipotential lines" + " of the bath" * (setup.tissue.model == "both")
+        title = "Set-up, with equipotential lines"
         fixed = contacts["anode"], contacts["cathode"], contacts["active"]
         layers += _equipotentials(*fixed, (left, right), height)
 

@@ -16,7 +16,7 @@ from ecapviz.views.shell import served
 from ecapviz.views.style import MAP, bar_boxes, coloured
 
 _WIDTHS = {"line": 2, "dashed": 1.6, "thin": 1, "thick": 7}
-_LEGEND_CHARACTERS = 80  # that fit across a plot
+_LEGEND_CHARACTERS = 84  # that fit across a plot
 
 
 def draw(chart: Chart, sources: dict[str, Any] | None = None) -> hv.Overlay:
@@ -77,7 +77,7 @@ def _element(chart: Chart, layer: Layer, colour: str) -> tuple[Any, dict[str, An
             even = all(len(v) > 1 and np.allclose(np.diff(v), v[1] - v[0], atol=0) for v in (x, y))
             # Q is near zero on most of its map, so a fixed scale spends more colours on low values.
             colours = colormaps[MAP](np.linspace(0, 1, 256) ** (0.5 if chart.zlim else 1))
-            style = {"cmap": [*map(to_hex, colours)], "colorbar": True}
+            style = {"cmap": [*map(to_hex, colours)], "colorbar": True, "clabel": ""}
             style |= {"colorbar_opts": {"width": 10}, "clim": chart.zlim or (np.nan, np.nan)}
             return (hv.Image if even else hv.QuadMesh)((x, y, layer.z)), style
     dash = "dashed" if layer.kind == "dashed" else "solid"

@@ -67,7 +67,7 @@ def cleaned(condition: Condition) -> Chart:
     if truth := condition.recording.truth:
         true = np.mean([truth.responses[name] for name in result.sources], axis=0)
         layers.append(Layer("True", result.time * 1e3, true * 1e6, "dashed", "black"))
-    title = f"Cleaned by {result.method}"
+    title = "Not cleaned" if result.method == "none" else f"Cleaned by {result.method}"
     return Chart(title, "Time (ms)", "µV", layers, _shown_times(result), limits)
 
 

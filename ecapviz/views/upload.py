@@ -27,7 +27,7 @@ class Upload(pn.widgets.FileDropper):
         limit: int,
         **params: Any,
     ) -> None:
-        layout = {"sizing_mode": "stretch_width", "margin": (3, 8), "previews": []}
+        layout: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 8), "previews": []}
         layout |= {"height": None, "styles": {"flex": "none"}, "stylesheets": [_HEIGHT]}
         size = f"{limit // 10**6}MB"
         super().__init__(max_file_size=size, chunk_size=2_000_000, **layout, **params)

@@ -103,7 +103,7 @@ def _blanking() -> Iterator[Claim]:
         "over twice the recorded peak",
         sizes[30] > 2 * sizes[125],
         traces("The ac frame, by blanking time", result.time, recorded),
-        calibrated="the case was chosen to show it: at 60 µs, past the first phase, it is under twice",
+        calibrated="the case was chosen to show it; at 60 µs the peak is under twice",
     )
     yield claim(
         "Blanking that is too long cuts the response",
