@@ -30,19 +30,19 @@ def spike_end(recording: Recording, before: float) -> float:
     if stop - first < 1:
         return max(float(time[0]), 0.0)
     shown = [v for name, v in recording.frames.items() if name not in ("double", "masker")]
-    # Step i leads to sample first + i + 1.
     traces = np.array(shown or list(recording.frames.values()))
-    steps = np.abs(np.diff(traces[:, first : stop + 1])).max(axis=0)
+    # Step i leads to sample first + i + 1.
+    every = np.abs(np.diff(traces[:, first:])).max(axis=0)
+    steps, following = every[: stop - first], np.append(every[1:], np.inf)[: stop - first]
     if not len(steps) or (time[0] > 0 and steps.max() <= 3 * steps[0]):
         return float(time[first])  # it starts after the stimulus, and nothing jumps
-    steep = np.flatnonzero(steps >= 0.25 * steps.max())
+    steep, clear = steps >= 0.25 * steps.max(), steps > 6 * np.median(every)
     abrupt = np.abs(np.diff(steps, 2)).max(initial=0) > 0.6 * steps.max()
-    faint = steps.max() < 8 * np.median(np.abs(np.diff(traces[:, first:])))
-    if faint or (steep[0] > len(steps) / 3 and not abrupt):
-        return float(
-            time[min(first + 2, stop)]
-        )  # only noise, or a response, which is late and smooth
-    last = steep[-1]
+    if not clear.any() or (steep.argmax() > len(steps) / 3 and not abrupt):
+        return float(time[min(first + 2, stop)])  # only noise, or a response: late and smooth
+    # The end of the blanking is a jump too, however small beside the spike.
+    jumps = clear & (steps > 3 * following) & (steps > 3 * np.append(0, steps[:-1]))
+    last = np.flatnonzero(steep | jumps)[-1]
     while last + 2 < len(steps) and steps[last + 2] < 0.7 * steps[last + 1]:
         last += 1  # the amplifier is still settling
     return float(time[min(first + last + 2, stop, len(time) - 1)])

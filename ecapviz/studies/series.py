@@ -188,13 +188,27 @@ def _growth(conditions: list[Condition], notes: list[str]) -> dict[str, Growth]:
 
 
 def _velocity(conditions: list[Condition], notes: list[str]) -> Velocity | None:
-    """From the N1 of the largest detected response at each distance."""
-    placed = [c for c in conditions if c.recording.distance is not None and c.measurement.detected]
-    best = {c.recording.distance: c for c in sorted(placed, key=lambda c: c.measurement.amplitude)}
-    if len(best) < 2:
+    """From the median N1 at each distance. One distance that defies the rest is left out."""
+    found: dict[float, list[float]] = {}
+    for c in conditions:
+        if c.recording.distance is not None and c.measurement.verdict != "none":
+            found.setdefault(c.recording.distance, []).append(c.measurement.n1_latency)
+    if len(found) < 2:
         return None
+    x, y = np.array(list(found)), np.array([np.median(latencies) for latencies in found.values()])
+
+    def scatter(kept: Any) -> float:
+        return float(np.std(y[kept] - np.polyval(np.polyfit(x[kept], y[kept], 1), x[kept])))
+
+    if len(x) > 3:
+        odd = min(x, key=lambda distance: scatter(x != distance))
+        if scatter(x != odd) < scatter(slice(None)) / 10 and scatter(slice(None)) > 0.2 * y.std():
+            notes.append(
+                f"The velocity leaves out {odd * 1e3:.4g} mm, whose N1 is far off the line."
+            )
+            x, y = x[x != odd], y[x != odd]
     try:
-        return velocity(np.array(list(best)), [c.measurement.n1_latency for c in best.values()])
+        return velocity(x, y)
     except InputError as error:
         notes.append(str(error))
         return None
