@@ -27,3 +27,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     listed = f" Choose from: {', '.join(names)}." if len(names) <= 20 else ""
     hint = f" Did you mean {near[0]!r}?" if near else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}{listed}")
+
+
+def expect(value: object, kind: type, cure: str) -> None:
+    """Refuse an argument that is not a ``kind``."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}: {cure}.")

@@ -61,6 +61,10 @@ CASES = {
     ),
     "too short to tell 50 Hz": lambda: ev.notch(TRIPLE),
     "a list of values": lambda: ev.sweep(ev.preset(), {"stimulus.level": 1e-3}),
+    "Expected a Recording, not a list": lambda: ev.cancel([LONE], "joint"),
+    "make one with preset": lambda: ev.simulate("cochlear"),
+    "clean what read": lambda: ev.clean("series.csv"),
+    "measure what cancel": lambda: ev.measure(LONE),
     "not JSON": lambda: setups.loads(b"\xff\x00\x01"),
     "upgrade ecapviz": lambda: setups.loads('{"format": "ecapviz-setup", "version": 2}'),
 }
@@ -108,9 +112,9 @@ def test_no_slider_position_crashes_the_bench(name):
 
 
 def test_a_link_keeps_its_good_keys_and_reports_the_rest():
-    query = "preset=bath-b&alpha=nan&nonsense=1&ground.position=0.02&stimulus.level=0.001&beta=-1"
+    query = "preset=bath-b&alpha=nan&nonsense=1&ground.position=0.02&stimulus.level=0.001&beta=-0.5"
     state, problems = State.from_query(query)
-    assert state.query() == "preset=bath-b&stimulus.level=0.001&beta=-1.0"
+    assert state.query() == "preset=bath-b&stimulus.level=0.001&beta=-0.5"
     assert len(problems) == 3
 
 

@@ -78,14 +78,15 @@ def assert_plots_match(page, changes, alpha, beta):
 def test_each_slider_moves_the_plots_to_the_librarys_numbers(page, server):
     visit(page, server)
     assert page.url.endswith("/bench")
-    changes, weights = {}, {"alpha": 0.5, "beta": 0.0}
+    expect(page.get_by_role("slider", name="Ground position")).to_be_visible()
+    changes, weights = {}, {"alpha": 0.5, "beta": -1.0}
     assert_plots_match(page, changes, **weights)
     moves = {
         "Ground position": (changes, "ground.position", 0.034 - 4 * 0.0005),
         "Input mismatch": (changes, "amplifier.mismatch", 0.76),
         "Stimulus level": (changes, "stimulus.level", 0.72e-3),
         "α": (weights, "alpha", 0.48),
-        "β": (weights, "beta", -0.02),
+        "β": (weights, "beta", -1.02),
     }
     for title, (values, key, value) in moves.items():
         for _ in range(4):
@@ -94,7 +95,7 @@ def test_each_slider_moves_the_plots_to_the_librarys_numbers(page, server):
         assert_plots_match(page, changes, **weights)
     assert plotted(page, "_Ground", "x") == pytest.approx([32])
 
-    until(lambda: address(page).get("beta") == "-0.02")
+    until(lambda: address(page).get("beta") == "-1.02")
     page.reload()
     page.wait_for_selector("canvas")
     assert_plots_match(page, changes, **weights)
@@ -109,7 +110,7 @@ def test_a_drag_ends_on_its_last_value_and_keeps_the_zoom(page, server):
     page.mouse.down()
     page.mouse.move(330, 246, steps=40)
     page.mouse.up()
-    assert_plots_match(page, {"stimulus.level": 2e-3}, 0.5, 0)
+    assert_plots_match(page, {"stimulus.level": 2e-3}, 0.5, -1)
     expect(page.get_by_role("status").first).to_contain_text("clipping")
     assert page.evaluate(f"[{figure}.x_range.start, {figure}.y_range.end]") == [0.5, height]
 
@@ -132,7 +133,7 @@ def test_optimise_click_topology_and_reset(page, server):
     press(page, "A")
     until(lambda: address(page).get("amplifier.inputs") == "single-ended")
     press(page, "Reset")
-    assert_plots_match(page, {}, 0.5, 0)
+    assert_plots_match(page, {}, 0.5, -1)
     until(lambda: not address(page))
 
 
@@ -172,7 +173,7 @@ def test_a_bad_link_and_an_overlap_leave_the_page_alive(page, server):
 
 
 def test_parameters_setup_files_and_the_netlist(page, server, tmp_path):
-    visit(page, server, "bench?preset=cochlear&beta=-1")
+    visit(page, server, "bench?preset=cochlear&beta=-0.5")
     page.get_by_text("All parameters").click()
     page.get_by_label("Seed").fill("5")
     page.get_by_label("Seed").press("Enter")
@@ -185,7 +186,7 @@ def test_parameters_setup_files_and_the_netlist(page, server, tmp_path):
     press(page, "Reset")
     until(lambda: "seed" not in address(page))
     page.locator("input[type=file]").set_input_files(tmp_path / "mine.json")
-    expected = {"preset": "cochlear", "stimulus.level": "0.0005", "beta": "-1.0", "seed": "5"}
+    expected = {"preset": "cochlear", "stimulus.level": "0.0005", "beta": "-0.5", "seed": "5"}
     until(lambda: address(page) == expected)
 
 
@@ -215,7 +216,7 @@ def test_a_file_goes_to_a_growth_curve_and_is_removed_afterwards(page, server, t
     page.locator("input[type=file]").set_input_files(path)
     expect(page.get_by_text("<i>levels.csv: a response in")).to_be_visible()
     expected = ev.clean(ev.read(path)).table()
-    assert pd.read_csv(downloaded(page, "Measurements"))["amplitude"].tolist() == pytest.approx(
+    assert pd.read_csv(downloaded(page, "Measurements"))["amplitude_V"].tolist() == pytest.approx(
         expected["amplitude"].tolist()
     )
     handle(page, "β").press("ArrowRight")
@@ -257,7 +258,7 @@ def test_the_page_asks_what_a_file_leaves_open_and_survives_a_bad_one(page, serv
 
 def test_compare_advises_compares_and_sweeps(page, server):
     visit(page, server, "bench?stimulus.level=0.0009")
-    page.get_by_text("Compare methods and get advice").click()
+    page.get_by_role("link", name="Compare").click()
     expect(page.get_by_text("stimulus.level = 0.9 mA")).to_be_visible()
     press(page, "Get advice")
     page.locator(
@@ -287,5 +288,5 @@ def test_the_papers_page_shows_claims_that_fail_too(page, server):
     visit(page, server, "papers")
     page.get_by_role("button", name=re.compile("Panskus")).click()
     expect(page.get_by_text("Does not hold. Matching the inputs helps B")).to_be_visible()
-    page.get_by_role("button", name="Figure").nth(2).click()
+    page.get_by_role("button", name="Details").nth(2).click()
     expect(page.get_by_text("Why it does not hold")).to_be_visible()

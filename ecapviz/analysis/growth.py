@@ -65,8 +65,8 @@ def growth(levels: Sequence[float], measurements: Sequence[Measurement]) -> Grow
     count = min(reversed(counts), key=lambda n: round(misfit(n) / (y @ y), 9))
     x, y = x[:count], y[:count]
     slope, slope_error = _line(x, y)
-    if slope <= 0:
-        raise InputError("The amplitude does not grow with level, so there is no threshold.")
+    if slope <= slope_error:
+        raise InputError("The threshold is not determined: growth with level is not clear enough.")
     threshold = x.mean() - y.mean() / slope
     error = slope_error / slope * np.hypot(x.std(), x.mean() - threshold)
     return Growth(float(threshold), float(error), slope, slope_error, (float(x[0]), float(x[-1])))

@@ -8,6 +8,7 @@ from ecapviz.analysis.decompose import decompose
 from ecapviz.analysis.peaks import Peaks, find_peaks
 from ecapviz.analysis.quality import Scorer
 from ecapviz.analysis.windows import span
+from ecapviz.errors import expect
 from ecapviz.recording import Measurement, Result, Span, within
 
 # Bayes factors for a response against artifact and noise alone.
@@ -41,6 +42,7 @@ def measure(
     A response is detected when no mix of the recorded artifacts, smooth decays and noise explains
     the data. That test does not depend on the weights that the method chose.
     """
+    expect(result, Result, "measure what cancel returns")
     found, time, window = peaks(result, n1_window, p2_window), result.time, result.window
     fit = decompose(time, result.observed, result.usable, window, result.templates, result.polarity)
     inside = within(time, window)
@@ -71,6 +73,10 @@ def measure(
         )
     elif found.amplitude > 10 * found.noise:
         warnings.append("Residual artifact alone could explain these peaks.")
+    shown = time[inside & result.usable]
+    edge = found.n1_latency <= shown[0] or found.p2_latency >= shown[-1]
+    if edge and verdict == "response" and not (n1_window or p2_window):
+        warnings.append("A peak lies on the window's edge, so it may be none; adjust the window.")
     return Measurement(
         amplitude=found.amplitude,
         n1_latency=found.n1_latency,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from ecapviz.analysis.shapes import Bins, bins
-from ecapviz.recording import Array, Index, Mask, Span
+from ecapviz.recording import Array, Index, Mask, Span, within
 
 _MISFIT = 0.1  # of N1-P2: an RMS departure from a plausible response that halves Q
 _NOISE = 1 / 3  # of N1-P2: an RMS noise that halves Q
@@ -28,6 +28,8 @@ class Scorer:
         matches = centred @ units
         rivals = _extremes(matches)
         self._matches, self._heights = matches[:, rivals], heights[rivals]
+        # Peaks cannot be identified where samples are lost.
+        self._best = 10 * usable[within(time, window)].mean() ** 3
         self._count = len(grid.samples)
         after = grid.place >= min(1.0, grid.place[-min(3, len(grid.place))])
         tail = _centre(binned[:, after], grid.gain[after])
@@ -60,7 +62,7 @@ class Scorer:
         reliable = 1 / (1 + noise / _NOISE**2)
         # Against the noise rather than the height, or a larger false response would look flatter.
         flat = np.minimum((noise + _UNSEEN**2) / (tail + _UNSEEN**2), 1) ** 0.2
-        return 10 * identified * reliable * flat * (match > 0)
+        return self._best * identified * reliable * flat * (match > 0)
 
 
 def _extremes(points: Array) -> Index | slice:

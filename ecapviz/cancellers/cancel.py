@@ -8,7 +8,7 @@ import numpy as np
 from ecapviz.analysis import windows
 from ecapviz.cancellers.job import Job
 from ecapviz.cancellers.table import Method, applicable, lookup
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, expect
 from ecapviz.recording import FRAMES, Mask, Recording, Result, Span, within
 
 _FEWEST = 8  # usable samples
@@ -30,6 +30,7 @@ def cancel(
     response that starts with a trough and +1 for a peak. ``options`` are the method's own:
     ``alpha``, ``beta``, ``order``, ``interval`` or ``model``.
     """
+    expect(recording, Recording, "take one from the list that read gives, or use clean")
     row = lookup(method)
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - row.options:

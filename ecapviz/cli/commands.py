@@ -32,6 +32,8 @@ def simulate(a: Namespace) -> None:
     setup, frames = _setup(a), a.frames.split(",") if a.frames else None
     levels = _values("stimulus.level", a.levels) if a.levels else [setup.stimulus.level]
     recordings = level_series(setup, levels, a.seed, frames)
+    if a.out and Path(a.out).suffix.lower() != ".csv":
+        raise InputError(f"simulate writes CSV: let the name end in .csv, not {a.out!r}.")
     if a.netlist:
         _write(a, a.netlist, ev.spice_netlist(setup))
     if a.out:
@@ -94,7 +96,7 @@ def sweep(a: Namespace) -> None:
     with progress_bar("points") as progress:
         how = {"seed": a.seed, "workers": a.workers, "client": a.scheduler, "progress": progress}
         table = ev.sweep(setup, axes, a.method, cohort=a.cohort, **how)
-    _finish(a, table, table.replace({"error": {"": None}}).dropna(axis=1, how="all"))
+    _finish(a, table, study_charts.readable_sweep(table))
 
 
 def reproduce(a: Namespace) -> None:

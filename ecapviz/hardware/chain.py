@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecapviz.errors import InputError, unknown
+from ecapviz.errors import InputError, expect, unknown
 from ecapviz.hardware import amplifier
 from ecapviz.hardware.circuit import Pulse, build, waveform
 from ecapviz.hardware.solver import Modes, Solution
@@ -170,6 +170,7 @@ class Chain:
 
 def simulate(setup: Setup, seed: int = 0, frames: Iterable[str] | None = None) -> Recording:
     """Record ``frames`` (by default those of the set-up's protocol) with seeded noise."""
+    expect(setup, Setup, "make one with preset(name)")
     if frames is None:
         frames = PROTOCOLS[setup.protocol.frames]
     return Chain(setup).record([frames] if isinstance(frames, str) else frames, check_seed(seed))

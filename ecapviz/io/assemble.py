@@ -188,7 +188,7 @@ def _recording(
         return None
     most = max(len(block) for block in rows.values())
     if condition.level is None and most > 1:
-        own.append(f"The levels are not known, so {most} sweeps are averaged; levels splits them.")
+        own.append(f"{most} sweeps are averaged as one; if their levels differ, give the levels.")
     details = asdict(condition) | {"notes": tuple(own)}
     del details["serial"]
     if condition.level is not None and not condition.level_unit and options.level_unit:

@@ -83,7 +83,7 @@ def trigger(source: Source, channel: Channel, options: Options) -> int | str:
     if len(starts) > 1:
         cause = f"The recording has a gap in time before {traces[1].start:g} s"
     raise ask(
-        f"{cause} and must be cut into sweeps. Give the stimulus times, or",
+        f"{cause} and must be cut into sweeps, at given times or by a trigger",
         "trigger",
         [name for name in triggers(source) if name != channel.name],
     )
@@ -157,8 +157,8 @@ def volts_per_unit(channel: Channel, options: Options, notes: list[str]) -> floa
         has = f"is in {channel.unit!r}, not a voltage" if channel.unit else "has no unit"
         raise ask(f"The signal {has}", "unit", choices)
     if units.fold(options.unit) in ("arbitrary", "counts", "count", "a.u.", "au"):
-        notes.append("The values are in arbitrary units: 1 V stands for 1 in the file.")
-        return 1.0
+        notes.append("The values are in arbitrary units: 1 µV stands for 1 in the file.")
+        return 1e-6
     match = re.fullmatch(r"\s*(-?\d*\.?\d+(?:[eE][-+]?\d+)?)?(\D*)", options.unit)
     if not match or units.parse(match[2])[1] != "V" or not float(match[1] or 1):
         raise ask(f"{options.unit!r} is not a unit of voltage", "unit", choices)

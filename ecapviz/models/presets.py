@@ -221,6 +221,7 @@ _MEDIAN_NERVE = Preset(
     assumed={
         "stimulus.level": 25e-3,
         "stimulator.output_resistance": 1e6,
+        "stimulator.dial": 7e3,  # about the same charge at constant voltage
         "electrodes.skin": 4,
         "electrodes.nonlinearity": 20e-6,
         "electrodes.anode_scale": 2,

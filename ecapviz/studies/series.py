@@ -13,7 +13,7 @@ from ecapviz.analysis.growth import Growth, Velocity, growth, velocity
 from ecapviz.analysis.measure import measure
 from ecapviz.cancellers.cancel import cancel, frames_used
 from ecapviz.cancellers.table import applicable, choose
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, expect
 from ecapviz.hardware.chain import simulate
 from ecapviz.models.setup import Setup
 from ecapviz.recording import Measurement, Recording, Result, Span
@@ -38,6 +38,9 @@ class Series:
     velocity: Velocity | None
     notes: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        return f"<Series of {len(self.conditions)}, cleaned by {self.method}; see .table()>"
+
     def table(self) -> pd.DataFrame:
         """One row per condition, in SI units, with the fits that it is part of."""
         rows = []
@@ -60,7 +63,7 @@ _MEASURED = "n1_latency", "p2_latency", "noise", "quality", "detected", "verdict
 
 
 def clean(
-    recordings: Sequence[Recording],
+    recordings: Sequence[Recording] | Recording,
     method: str | None = None,
     window: Span | None = None,
     *,
@@ -79,6 +82,9 @@ def clean(
     the lowest level of each label. ``distances``, in m, are one per label. ``options`` are those
     of `cancel`.
     """
+    recordings = [recordings] if isinstance(recordings, Recording) else recordings
+    for recording in recordings:
+        expect(recording, Recording, "clean what read or simulate returns")
     if not recordings:
         raise InputError("There are no recordings to clean.")
     notes = [note for recording in recordings for note in recording.notes]

@@ -22,13 +22,13 @@ SLIDERS = {
     "alpha": ("α", "× ac, the rest ca"),
     "beta": ("β", "× blank"),
 }
-_TOPOLOGIES = {
-    "A": "Single-ended: the ground is also R−",
-    "B": "Differential, with the ground beyond the recording pair",
-    "C": "Differential, with the ground between stimulus and recording",
-}
-_PLOT_HEIGHT = "max(250px, calc((100vh - 108px) / 2))"
+_TOPOLOGIES = "A single-ended · B ground beyond · C between"
+_PLOT_HEIGHT = "max(250px, calc((100vh - 122px) / 2))"
 _WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
+
+
+def _unit(key: str) -> str:
+    return SLIDERS[key][1] if key in SLIDERS else KEYS[key].shown_unit
 
 
 class Bench:
@@ -42,6 +42,7 @@ class Bench:
         self.plots: dict[str, LivePlot] = {}
         self.followers: list[Any] = []  # called after each refresh
         self._widgets: list[tuple[str, Any]] = []
+        self._ranges: Mapping[str, Any] = {}
         self._syncing = False
         self._mover = pn.widgets.RadioButtonGroup(options=["Ground", "R−"], margin=0, height=26)
         if problems:
@@ -49,12 +50,14 @@ class Bench:
 
     def widget(self, key: str, label: str | None = None) -> Any:
         """A control that follows ``key``, and sets it."""
-        if key in SLIDERS and label is None:
-            made = controls.slider(*SLIDERS[key], *self._range(key), self._shown(key))
+        kind = KEYS[key]
+        title = key.split(".")[-1].replace("_", " ").capitalize()
+        if label is None and (key in SLIDERS or key in self._ranges):
+            title = SLIDERS.get(key, [title])[0]
+            made = controls.slider(title, _unit(key), *self._range(key), self._shown(key))
             self.pacer.sliders.append(made)
         else:
-            title = key.split(".")[-1].replace("_", " ").capitalize()
-            made = controls.field(label or title, KEYS[key], self.state[key])
+            made = controls.field(label or title, kind, self.state[key])
         return self._bind(key, made)
 
     def forget(self, widgets: Sequence[Any]) -> None:
@@ -93,11 +96,10 @@ class Bench:
         presets = {preset.title: name for name, preset in PRESETS.items()}
         picker = pn.widgets.Select(label="Preset", options=presets, **_WIDE)
         picker.param.watch(lambda e: None if self._syncing else self.load(State(e.new)), "value")
-        pin = shell.button("Pin", self._toggle_pin, description="Keep these curves as a ghost")
+        pin = shell.button("Pin", self._toggle_pin)
         methods = {f"{name}: {row.title}": name for name, row in METHODS.items()}
         tabs = pn.widgets.RadioButtonGroup(options={v: k for k, v in PANELS.items()}, height=26)
         tabs.param.update(margin=0, sizing_mode="stretch_width")
-        compare = shell.html(margin=(6, 12))
         rules, fourth = bench_cards.rules(self), self._plot("panel")
 
         def follow() -> None:
@@ -107,18 +109,14 @@ class Bench:
             fourth.visible = not rules.visible
 
         self.followers.append(follow)
-        # The link takes the address as it is at the click, so that it never has to be updated.
-        compare.object = (
-            '<a href="compare" onclick="this.search = location.search">'
-            "Compare methods and get advice on this set-up</a>"
-        )
         letters = [
-            shell.button(n, lambda n=n: self.change(topology(self.state.setup, n)), description=d)  # type: ignore[misc]
-            for n, d in _TOPOLOGIES.items()
+            shell.button(n, lambda n=n: self.change(topology(self.state.setup, n)))  # type: ignore[misc]
+            for n in "ABC"
         ]
         side = [
             picker,
             shell.row(shell.html("Topology", width=62, sizing_mode=None, margin=(9, 4)), *letters),
+            shell.html(shell.small(_TOPOLOGIES), margin=(0, 8, 4, 8)),
             *(self.widget(key) for key in SLIDERS),
             shell.row(self._optimise_button(), self._reset_button()),
             self._bind("method", pn.widgets.Select(label="Method", options=methods, **_WIDE)),
@@ -128,7 +126,6 @@ class Bench:
             shell.folded(
                 "Mystery set-up", lambda: bench_cards.mystery(self), bool(self.state["mystery"])
             ),
-            *([compare] if shell.served() else []),
         ]
         click = shell.html("A click moves", width=90, sizing_mode=None, margin=(4, 4, 0, 50))
         cells = [
@@ -141,8 +138,9 @@ class Bench:
         self._refresh()
         return shell.page("bench", [*side, self.pacer.pane], [self.status, self.notice, grid])
 
-    def compact(self, keys: Sequence[str], plots: Sequence[str]) -> pn.Column:
-        """A few controls and plots, for a lesson."""
+    def compact(self, keys: Mapping[str, Any], plots: Sequence[str]) -> pn.Column:
+        """A few controls and plots, for a lesson. A key may map to its slider's range."""
+        self._ranges = {key: ends for key, ends in keys.items() if ends}
         buttons = [self._optimise_button()] if {*keys} & {*WEIGHTS} else []
         buttons += [
             self._reset_button(self.state.query()),
@@ -177,6 +175,8 @@ class Bench:
         def changed(event: Any) -> None:
             if not self._syncing:
                 self.change({key: controls.stored(KEYS[key], event.new)})
+                if self.notice.visible and event.new is not None:  # say it in the box's own unit
+                    self.say(controls.refusal(widget.label, KEYS[key]), "error")
 
         widget.param.watch(changed, "value")
         self._widgets.append((key, widget))
@@ -188,7 +188,7 @@ class Bench:
     def _range(self, key: str) -> tuple[float, float, float]:
         """A slider's ends and step: the preset's, widened to hold the value."""
         preset = PRESETS[self.state.setup.preset]
-        usual = {"ground.position": preset.grounds, "stimulus.level": preset.levels}
+        usual = {"ground.position": preset.grounds, "stimulus.level": preset.levels, **self._ranges}
         ends = usual.get(key, (*KEYS[key].bounds, 0.005 if key in WEIGHTS else 0.01))
         low, high, step = (controls.shown(KEYS[key], value) for value in ends)
         return min(low, self._shown(key)), max(high, self._shown(key)), step
@@ -237,7 +237,7 @@ class Bench:
                 if isinstance(widget, controls.Slider):
                     ends = self._range(key)
                     if ends != (widget.start, widget.end, widget.step):
-                        controls.rescale(widget, SLIDERS[key][1], *ends)
+                        controls.rescale(widget, _unit(key), *ends)
                 if controls.stored(KEYS[key], widget.value) != self.state[key]:
                     widget.value = self._shown(key)
             for follow in self.followers:

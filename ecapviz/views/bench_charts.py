@@ -18,9 +18,8 @@ from ecapviz.studies.chart import Chart, Layer, shade
 from ecapviz.studies.experiment import ALPHAS, BETAS, Experiment
 from ecapviz.studies.scoring import Score
 from ecapviz.views.bench_state import State
+from ecapviz.views.style import FRAME_COLOURS
 
-_FRAME_COLOURS = {"ac": "orange", "ca": "blue", "signal": "blue", "blank": "green"}
-_FRAME_COLOURS |= {"masker": "purple", "off_nerve": "purple"}
 _FRAME_NAMES = {"ac": "ac (anodic first)", "ca": "ca (cathodic first)"}
 _MOST_POINTS = 2000
 
@@ -55,12 +54,14 @@ def artifact(
     if amplifier.blanking:
         layers.append(shade("Blanking", [(0, amplifier.blanking)], "grey"))
     ends, rails = time[[0, -1, -1, 0, -1]], amplifier.rails * np.array([1, 1, np.nan, -1, -1])
-    layers.append(curve(f"Rails, ±{amplifier.rails * 1e3:.3g}", ends, rails, 1e-3, "dashed", "red"))
+    layers.append(
+        curve(f"Rails, ±{amplifier.rails * 1e3:.3g}", ends, rails, 1e-3, "dashed", "black")
+    )
     if pinned:
         ghost = pinned.recording
         layers.append(curve("Pinned", ghost.time, main_frame(ghost), 1e-3, "line", "pale"))
     for name, volts in reversed(list(recording.frames.items())):
-        look = "line", _FRAME_COLOURS.get(name, "orange")
+        look = "line", FRAME_COLOURS[name]
         layers.append(curve(_FRAME_NAMES.get(name, name), time, volts, 1e-3, *look))
     return against_time("Artifact, as recorded", "mV", layers, time, half * 1e3)
 
@@ -86,7 +87,7 @@ def ecap(state: State, now: Outcome, pinned: Outcome | None, half: float) -> Cha
         true = now.score.truth if now.score else next(iter(truth.responses.values()))
         layers.append(curve("True", time, true, 1e-6, "dashed", "black"))
     x, y = np.full((2, 2), np.nan)
-    if now.score:
+    if now.score and state.has_nerve:
         found = now.score.found
         x, y = np.array([[found.n1_latency, found.p2_latency], [found.n1, found.p2]]) * [
             [1e3],

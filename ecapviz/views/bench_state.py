@@ -29,7 +29,7 @@ class View(Section):
 
     method = Choice(list(METHODS), "How the artifact is cancelled")
     alpha = Quantity(0.5, (0, 1), "", "Weight of the anodic-first frame")
-    beta = Quantity(0.0, (-1.5, 0.5), "", "Weight of the blank frame")
+    beta = Quantity(-1.0, (-1.5, 0.5), "", "Weight of the blank frame")
     order = Count(3, (0, 10), "", "K, the longest delay of the off-nerve filter, in samples")
     fit_start = Quantity(0, (0, 0.1), "s", "The artifact is fitted from here; 0 is automatic", "m")
     fit_stop = Quantity(0, (0, 0.1), "s", "The artifact is fitted up to here; 0 is the end", "m")
@@ -113,6 +113,11 @@ class State:
         """Take the weights that the method would choose, if it has any."""
         if "alpha" in METHODS[self.view.method].options:
             self["alpha"], self["beta"], _ = experiment.optimum(self.view.method)
+
+    @property
+    def has_nerve(self) -> bool:
+        """Even a silent one: only the baths have none."""
+        return bool(self.setup.nerve.amplitude) or not self.setup.preset.startswith("bath")
 
     @property
     def hidden(self) -> bool:

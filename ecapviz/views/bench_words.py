@@ -20,6 +20,8 @@ def sentence(experiment: Experiment, state: State, now: Outcome) -> tuple[str, s
         return "The amplifier is clipping: no weight can undo that.", "error"
     if not (result and errors):
         return now.problem, "error"
+    if not setup.nerve.amplitude and state.has_nerve:
+        return "The nerve is silent: any peaks are a false response.", "warning"
     if not setup.nerve.amplitude:
         state_of = "saturates the amplifier" if clipped.any() else "stays within the rails"
         return f"There is no nerve here, only an artifact, which {state_of}.", ""
@@ -42,6 +44,7 @@ def sentence(experiment: Experiment, state: State, now: Outcome) -> tuple[str, s
         frames, shown = now.recording.frames, result.usable
         stimulus = (result.weights["alpha"] - alpha) * (frames["ac"] - frames["ca"])[shown].std()
         blanking = (result.weights["beta"] - beta) * frames["blank"][shown].std()
+        blanking *= bool(setup.amplifier.blanking)  # or else the blank is only noise
         if max(abs(stimulus), abs(blanking)) > 0.02 * errors.true.amplitude:
             hint = (
                 f"two polarities do not cancel each other: {'lower' if stimulus > 0 else 'raise'} α"
@@ -51,9 +54,14 @@ def sentence(experiment: Experiment, state: State, now: Outcome) -> tuple[str, s
                 hint = f"blanking transient {way} β"
             start = "The amplifier is clipping early on, and the" if clipped.any() else "The"
             return f"{start} {hint}.", "warning"
+    if (
+        any("seems to hold" in warning for warning in result.warnings)
+        and errors.amplitude_error < -0.1
+    ):
+        return "The copy of the artifact holds some response, which is subtracted too.", "warning"
     if clipped.any():
         return "The amplifier is clipping, and its recovery bends the response.", "warning"
-    return "This method leaves some artifact: reduce it at its source, or try another.", "warning"
+    return "This method misses the true response: reduce the artifact, or try another.", "warning"
 
 
 def figures(experiment: Experiment, state: State, now: Outcome, pinned: Outcome | None) -> str:
@@ -65,13 +73,13 @@ def figures(experiment: Experiment, state: State, now: Outcome, pinned: Outcome 
         f"{level * 1e3:.3g} mA, {level * width * 1e9:.5g} nC per phase",
         f"artifact {size(now)} peak-to-peak" + (f" (pinned {size(pinned)})" if pinned else ""),
     ]
-    if now.result and now.score:
+    if now.result and now.score and state.has_nerve:
         errors = now.score
         parts.append(f"N1–P2 {errors.found.amplitude * 1e6:.1f} µV")
         if not state.hidden:
             parts[-1] += f", true {errors.true.amplitude * 1e6:.1f} µV"
             if not math.isnan(errors.amplitude_error):
-                parts[-1] += f" ({errors.amplitude_error:+.0%})".replace("-", "−")
+                parts[-1] += f" ({errors.amplitude_error:+z.0%})".replace("-", "−")
                 parts.append(f"waveform error {errors.waveform_error:.0%}")
                 if pinned and pinned.score and not math.isnan(pinned.score.waveform_error):
                     parts[-1] += f" (pinned {pinned.score.waveform_error:.0%})"

@@ -27,6 +27,10 @@ from ecapviz.views.bench_state import State
 from ecapviz.views.plots import plot
 
 _WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
+_NO_HELP = (
+    "These would not help here. Even a sound rule can do harm, where two sources of artifact "
+    "happened to cancel or the method relied on the old shape of the tail."
+)
 _MOST_STEPS, _MOST_TRIALS = 50, 200  # one visitor must not tie up a shared server
 
 
@@ -37,11 +41,13 @@ class _Axis:
         self._state = state
         keys = list(PARAMETERS) if key else ["", *PARAMETERS]
         self.key = pn.widgets.Select(label=label, options={k or "none": k for k in keys}, **_WIDE)
-        self.key.value = key
+        self.key.param.update(value=key, min_width=170)
         self.ends = [pn.widgets.FloatInput(**_WIDE) for _ in range(2)]
         self.count = pn.widgets.IntInput(label="Steps", value=15, start=2, end=_MOST_STEPS, **_WIDE)
         self.log = pn.widgets.Checkbox(label="Log scale", align="end", margin=(3, 8, 12, 8))
-        self.view = shell.row(self.key, *self.ends, self.count, self.log, margin=0)
+        self.view = shell.row(
+            self.key, *self.ends, self.count, self.log, margin=0, styles={"flex-wrap": "wrap"}
+        )
         self.key.param.watch(lambda _: self.suggest(self._state), "value")
         self.suggest(state)
 
@@ -175,8 +181,10 @@ class Compare:
             self._apply(advice.changes, advice.method)
             await self.tasks["advice"].run()
 
-        rows = []
-        for advice in ranked:
+        rows, helpful = [], sum(advice.gain >= 1.1 for advice in ranked)
+        for i, advice in enumerate(ranked):
+            if i == helpful:
+                rows.append(shell.html(shell.small(_NO_HELP)))
             apply = pn.widgets.Button(label="Apply", on_click=partial(take, advice), margin=(2, 8))
             text = f"<b>{escape(advice.title)}</b>: {escape(study_charts.gain(advice))}"
             rows.append(shell.row(apply, shell.html(text, align="center")))

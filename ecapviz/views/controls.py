@@ -28,6 +28,10 @@ slider.resume = () => {
   if (slider.value !== sent) slider.setv({value: slider.value}, {check_eq: false})
 }
 """
+_NAMED = """
+Bokeh.index.find_one(slider)?.shadow_el.querySelector("[role=slider]")
+  ?.setAttribute("aria-label", slider.title)
+"""
 _ANSWERED = """
 for (const model of cb_obj.document.all_models) model.resume?.()
 const query = cb_obj.tags[1]
@@ -45,6 +49,7 @@ class Slider(pn.widgets.FloatSlider):
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         model = super()._get_model(doc, root, parent, comm)
         if comm is None:
+            doc.js_on_event("document_ready", CustomJS(args={"slider": model}, code=_NAMED))
             model.js_on_change("value", CustomJS(code=_MOVED))
             model.js_on_change("value_throttled", CustomJS(code="cb_obj.resume?.()"))
         return model
@@ -74,6 +79,11 @@ def field(label: str, parameter: Any, value: Any) -> pn.widgets.Widget:
         return pn.widgets.IntInput(label=label, **options)
     step = float(f"{abs(options['value']) or min(high, 10):.0e}") / 10
     return pn.widgets.FloatInput(label=label, step=step, **options)
+
+
+def refusal(label: str, parameter: Any) -> str:
+    low, high = (shown(parameter, bound) for bound in parameter.bounds)
+    return f"“{label}” must be from {low:g} to {high:g}."
 
 
 def shown(parameter: Any, value: Any) -> Any:

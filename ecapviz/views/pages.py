@@ -45,13 +45,14 @@ def papers() -> pn.Column:
 
 def explore(
     preset: str,
-    controls: Sequence[str],
+    controls: Sequence[str] | Mapping[str, Any],
     values: Mapping[str, Any] | None = None,
     plots: Sequence[str] = ("artifact", "ecap"),
 ) -> pn.Column:
     """A small Bench with only these ``controls``, which like ``values`` go by their URL keys.
 
-    ``plots`` are among "artifact", "ecap", "drawing" and "panel".
+    A control that maps to (low, high, step), in SI units, is a slider. ``plots`` are among
+    "artifact", "ecap", "drawing" and "panel".
     """
     query = {"preset": preset, **(values or {})}
     for problem in State.from_query(query)[1]:
@@ -59,7 +60,8 @@ def explore(
     for kind, names, known in (("key", controls, KEYS), ("plot", plots, _PLOTS)):
         for name in {*names} - {*known}:
             raise unknown(kind, name, known)
-    return Bench(query).compact(controls, plots)
+    ranges = controls if isinstance(controls, Mapping) else dict.fromkeys(controls)
+    return Bench(query).compact(ranges, plots)
 
 
 def plot(time: Array, volts: Mapping[str, Array], title: str = "") -> pn.pane.Bokeh:

@@ -51,12 +51,14 @@ class Papers:
             self._open(claims[0])
 
     def _row(self, claim: Claim) -> pn.Row:
-        show = shell.button("Figure", lambda: self._open(claim), sizing_mode=None, width=70)
+        show = shell.button("Details", lambda: self._open(claim), sizing_mode=None, width=70)
         verdict = "✓ Holds" if claim.holds else "✗ Does not hold"
+        lines = [f"Published: {claim.published}. Ours: {claim.ours}."]
+        lines += [] if claim.holds else [f"Criterion: {claim.criterion}."]
         text = (
             f'<div class="note {"good" if claim.holds else "error"}"><b>{verdict}'
             f"{' (calibrated)' * bool(claim.calibrated)}.</b> {escape(claim.claim)}."
-            f"{shell.small(f'Published: {claim.published}. Ours: {claim.ours}.')}</div>"
+            f"{shell.small(lines)}</div>"
         )
         return shell.row(shell.html(text, margin=(2, 4)), show, margin=0)
 

@@ -16,7 +16,7 @@ from ecapviz.views.shell import served
 from ecapviz.views.style import MAP, bar_boxes, coloured
 
 _WIDTHS = {"line": 2, "dashed": 1.6, "thin": 1, "thick": 7}
-_LEGEND_CHARACTERS = 84  # that fit across a plot
+_LEGEND_CHARACTERS = 60  # that fit across a plot on a projector
 
 
 def draw(chart: Chart, sources: dict[str, Any] | None = None) -> hv.Overlay:
@@ -50,6 +50,8 @@ def draw(chart: Chart, sources: dict[str, Any] | None = None) -> hv.Overlay:
         "hooks": [_finish],
     }
     options |= {name: value for name in ("xlim", "ylim") if (value := getattr(chart, name))}
+    if any(layer.kind == "points" for layer in chart.layers):
+        options["padding"] = 0.05
     if chart.ticks:
         options["xticks"] = list(enumerate(chart.ticks))
         options["xrotation"] = 35 if len("".join(chart.ticks)) > 50 else 0

@@ -34,10 +34,10 @@ _READING: _Fields = {
     "encoding": ("Text encoding", "cp1252", None),
 }
 _CLEANING: _Fields = {
-    "window": ("Response window (ms)", "from, to", 1e-3),
-    "n1_window": ("First peak's window (ms)", "from, to", 1e-3),
-    "p2_window": ("Second peak's window (ms)", "from, to", 1e-3),
-    "fit": ("Fit the artifact on (ms)", "from, to, from, to", 1e-3),
+    "window": ("Response window (ms)", "from, to: 1, 3", 1e-3),
+    "n1_window": ("First peak's window (ms)", "from, to: 1, 3", 1e-3),
+    "p2_window": ("Second peak's window (ms)", "from, to: 1, 3", 1e-3),
+    "fit": ("Fit the artifact on (ms)", "0.5, 1, 3, 8", 1e-3),
     "inverse_filter": ("Undo a high-pass of time constant (ms)", "80", 1e-3),
     "interval": ("Interval of the double stimulus (ms)", "0.4", 1e-3),
     "distances": ("Distance of each series (mm)", "20, 40, 60", 1e-3),
@@ -68,7 +68,7 @@ class _Form:
         if scale is None:
             return text
         try:
-            words = re.split(r"(?:[\s,;]|to)+", text.replace("−", "-"))
+            words = re.split(r"(?:[\s,;–]|to|(?<=\d)-)+", text.replace("−", "-"))
             numbers = tuple(float(f"{float(word) * scale:.10g}") for word in words if word)
         except ValueError:
             numbers = ()
@@ -111,6 +111,7 @@ class ReadingForm(_Form):
             answer = pn.widgets.Select(options={"Choose…": "", **{c: c for c in choices}}, **look)
         else:
             answer = pn.widgets.TextInput(placeholder=f"{box.placeholder}, then Enter", **look)
+            answer.value = box.value
         answer.param.watch(lambda event: setattr(box, "value", event.new), "value")
         return [answer]
 

@@ -155,6 +155,12 @@ class Recordings:
             return False
         if path == self.path:
             self.recordings, self.question.objects, self.preview.objects = recordings, [], []
+            if any(r.level is None and len(r.sweeps.get("signal", ())) > 1 for r in recordings):
+                asked = self.reading.ask("level_unit", ()) + self.reading.ask("levels", ())
+                why = shell.small(
+                    "The file gives no levels. If they differ, type their unit and then them."
+                )
+                self.question.objects = [shell.html(why), shell.row(*asked)]
         return path == self.path
 
     def _ask(self, error: InputError, found: io.Preview | None) -> None:

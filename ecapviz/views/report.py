@@ -15,6 +15,10 @@ from ecapviz.views import series_charts
 from ecapviz.views.figures import figure_file
 
 _VERSION = 1
+_UNITS = dict.fromkeys(("amplitude", "amplitude_low", "amplitude_high", "noise"), "_V")
+_UNITS |= dict.fromkeys(("n1_latency", "p2_latency"), "_s")
+_UNITS |= dict.fromkeys(("slope", "slope_error"), "_V_per_level")
+_UNITS |= dict.fromkeys(("velocity", "velocity_error"), "_m_per_s")
 _CSS = """body { font: 14px sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
 img { width: 100% } table { border-collapse: collapse }
 th, td { padding: 3px 10px; text-align: left; border-bottom: 1px solid #ddd }
@@ -23,7 +27,7 @@ pre { background: #f3f5f7; padding: 8px; white-space: pre-wrap }"""
 
 def measurements_csv(name: str, series: Series) -> str:
     """One row per condition, in SI units."""
-    table = series.table()
+    table = series.table().rename(columns=lambda name: name + _UNITS.get(name, ""))
     table.insert(0, "file", name)
     return table_csv(table)
 

@@ -8,6 +8,7 @@ from matplotlib.colors import to_hex
 from ecapviz.recording import Array, Result, Span
 from ecapviz.studies.chart import Chart, Layer, shade
 from ecapviz.studies.series import Condition, Series, describe, level_scale
+from ecapviz.views.style import FRAME_COLOURS
 
 _MOST_TRACES = 24
 
@@ -39,7 +40,9 @@ def raw(condition: Condition) -> Chart:
     layers = [shade("Window", [result.window], "grey")]
     if result.fit:
         layers.append(shade("Fitted", result.fit, "sky"))
-    layers += [Layer(name, ms, volts) for name, volts in frames.items()]
+    layers += [
+        Layer(name, ms, volts, "line", FRAME_COLOURS[name]) for name, volts in frames.items()
+    ]
     if len(result.sources) == 1 and result.method != "none":
         layers.append(Layer("Artifact", ms, result.artifact * 1e6, "dashed", "black"))
     title = f"As recorded: {describe(condition.recording)}"
@@ -80,11 +83,13 @@ def waterfall(series: Series) -> Chart:
     names = [describe(c.recording)[-28:] for c in conditions]
     margin = (right - left) * (0.05 + 0.021 * max(map(len, names)))
     layers, peaks, colours = [], [], colormaps["viridis"](np.linspace(0, 0.85, len(conditions)))
+    extent: list[float] = []
     for i, c in enumerate(conditions):
         ms, m, volts = c.result.time * 1e3, c.measurement, _cleaned(c.result)
         late = c.result.usable & (c.result.time >= c.result.window[0])
         shift, shown = i * spacing - np.median(volts[late]), (ms >= left) & (ms <= right)
         layers.append(Layer(f"_{i}", ms[shown], volts[shown] + shift, "line", to_hex(colours[i])))
+        extent += list(volts[late & shown] + shift)
         if m.detected:
             peaks += [(m.n1_latency, m.n1 * 1e6 + shift), (m.p2_latency, m.p2 * 1e6 + shift)]
     x, y = np.array(peaks).reshape(-1, 2).T
@@ -94,7 +99,7 @@ def waterfall(series: Series) -> Chart:
         Layer("_Names", heights * 0 + right + margin / 2, heights, "text", "black", names)
     )
     title = "Waterfall" + (f" ({len(picks)} of {count} traces)" if len(picks) < count else "")
-    limits = (left, right + margin), (-2.6 * spacing, heights[-1] + 2.6 * spacing)
+    limits = (left, right + margin), (min(extent) - spacing / 2, max(extent) + spacing / 2)
     return Chart(title, "Time (ms)", "µV, offset", layers, *limits)
 
 
@@ -120,7 +125,8 @@ def growth(series: Series) -> Chart:
     layers.append(Layer("Not detected", x[~detected], y[~detected], "points", "white"))
     xlabel = ("Level" + f" ({unit})" * bool(unit)) if levelled else "Condition"
     title = "Growth curve" if levelled else "Amplitudes"
-    return Chart(title, xlabel, "N1–P2 (µV)", layers, ylim=(0, 1.1 * y.max() or 1.0))
+    top = y.max() or 1.0
+    return Chart(title, xlabel, "N1–P2 (µV)", layers, ylim=(-0.04 * top, 1.1 * top))
 
 
 def overview(series: Series) -> list[Chart]:
@@ -147,16 +153,24 @@ def readable(series: Series) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _rounded(value: float, digits: int) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
 def findings(series: Series) -> list[str]:
     """Threshold, slope and velocity in words, each with its 95 % interval."""
     scale, unit = level_scale(series.conditions[-1].recording)
-    lines = [
-        f"{label + ': t' if label else 'T'}hreshold {fit.threshold / scale:.4g} ± "
-        f"{fit.threshold_error / scale:.2g} {unit}".rstrip()
-        + f"; slope {fit.slope * scale * 1e6:.4g} ± {fit.slope_error * scale * 1e6:.3g} µV per "
-        f"{unit or 'unit of level'}."
-        for label, fit in series.growth.items()
-    ]
+    lines = []
+    for label, fit in series.growth.items():
+        threshold = f"{fit.threshold / scale:.4g} ± {fit.threshold_error / scale:.2g} {unit}"
+        slope, error = (
+            _rounded(fit.slope * scale * 1e6, 3),
+            _rounded(fit.slope_error * scale * 1e6, 2),
+        )
+        lines.append(
+            f"{label + ': t' if label else 'T'}hreshold {threshold.rstrip()}; "
+            f"slope {slope} ± {error} µV per {unit or 'unit of level'}."
+        )
     if speed := series.velocity:
         error = "" if np.isnan(speed.error) else f" ± {speed.error:.3g}"
         lines.append(f"Conduction velocity {speed.velocity:.3g}{error} m/s.")

@@ -3,6 +3,7 @@
 import gc
 import hmac
 import ipaddress
+import logging
 import os
 import re
 import secrets
@@ -80,6 +81,11 @@ def _open_without_delay(self: Any, plain: Any = WSHandler.open) -> None:
     plain(self)
 
 
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A visitor who leaves in the middle of an update is no error."""
+    return not (record.exc_info and isinstance(record.exc_info[1], websocket.WebSocketClosedError))
+
+
 class _ToBench(web.RequestHandler):
     def get(self) -> None:
         # Relative, so that it holds behind any proxy.
@@ -126,6 +132,7 @@ def serve(
         secure = bool(origins) and all(origin.startswith("https://") for origin in origins)
         options["auth_provider"] = _Password(password, prefix, secure)
 
+    logging.getLogger("asyncio").addFilter(_worth_logging)
     WSHandler.open = _open_without_delay
     pn.config.respect_explicit_sizing = True
     pages.bench()  # so that the first visitor, in every process, finds the caches warm

@@ -14,6 +14,7 @@ import param
 from ecapviz.errors import InputError
 
 PAGES = {"bench": "Bench", "recordings": "Recordings", "compare": "Compare", "papers": "Papers"}
+_CARRY = ' onclick="this.search = location.search"'  # the set-up goes along
 _CSS = """
 .note { border-left: 4px solid #0072B2; background: #EEF5FA; padding: 5px 10px; font-size: 14px;
   overflow-wrap: anywhere; }
@@ -154,7 +155,8 @@ def page(name: str, side: list[Any], main: list[Any]) -> pn.Column:
         return column(body)
     pn.state.curdoc.title = f"{PAGES[name]} · ecapviz"
     links = "".join(
-        f'<a href="{route}"{" aria-current=page" if route == name else ""}>{title}</a>'
+        f'<a href="{route}"{" aria-current=page" * (route == name)}'
+        f"{_CARRY * ({route, name} <= {'bench', 'compare'})}>{title}</a>"
         for route, title in PAGES.items()
     )
     return column(html(f"<nav><b>ecapviz</b>{links}</nav>", margin=0), body)

@@ -41,6 +41,17 @@ def readable_comparison(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
+def readable_sweep(table: pd.DataFrame) -> pd.DataFrame:
+    shown = {}
+    for name, values in table.replace({"error": {"": None}}).dropna(axis=1, how="all").items():
+        if name in _COLUMNS:
+            shown[_COLUMNS[name][0]] = values * _COLUMNS[name][1]
+        elif name != "true_amplitude":
+            unit = getattr(PARAMETERS.get(name), "unit", "")
+            shown[name + f" ({unit})" * bool(unit)] = values.astype(object).fillna("")
+    return pd.DataFrame(shown)
+
+
 def comparison(table: pd.DataFrame) -> list[Chart]:
     def bars(title: str, ylabel: str, columns: dict[str, str]) -> Chart:
         places = np.arange(len(table))

@@ -21,6 +21,9 @@ COLOURS = {
     "pale": "#C4C4C4",
     "white": "#FFFFFF",
 }
+FRAME_COLOURS = {"ac": "orange", "ca": "blue", "signal": "blue", "blank": "green"}
+FRAME_COLOURS |= {"masker": "purple", "off_nerve": "purple", "subthreshold": "red"}
+FRAME_COLOURS |= {"masker_probe": "red", "double": "red"}
 MAP = "viridis"
 
 

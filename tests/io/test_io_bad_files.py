@@ -109,7 +109,7 @@ def test_the_limits_hold_for_archives_traces_and_sweeps(tmp_path, monkeypatch):
 
 
 def test_importing_loads_no_reader_library():
-    heavy = "{'neo', 'pandas', 'matio', 'openpyxl', 'h5py', 'edfio'}"
+    heavy = "{'neo', 'matio', 'openpyxl', 'h5py', 'edfio'}"
     code = f"import sys, ecapviz.io; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -123,7 +123,7 @@ def test_wav_is_centred_and_takes_a_marker_file(tmp_path, dtype):
     lines = "".join(f"1,\t{at / RATE}\n" for at in ONSETS)
     (tmp_path / "a-events.txt").write_text(f"# Marker ID,\tTime (in s)\n{lines}2,\t0.01\n")
     (recording,) = read(tmp_path / "a.wav", trigger="marker 1", unit="arbitrary", span=SPAN)
-    assert_allclose(recording.sweeps["signal"], [np.rint(SHAPE / 10)] * 4)
+    assert_allclose(recording.sweeps["signal"] * 1e6, [np.rint(SHAPE / 10)] * 4)
     assert "arbitrary" in recording.notes[0]
 
 

@@ -97,4 +97,4 @@ def test_wav_markers_and_a_preview_that_keeps_the_extremes(recordings):
     assert len(read(path, trigger="marker 2", unit="arbitrary")[0].sweeps["signal"]) == 4
     (whole,) = read(path, trigger="none", unit="arbitrary")
     ((x, y),) = preview(path).traces.values()
-    assert len(x) <= 2000 and np.ptp(y) == np.ptp(whole.frames["signal"])
+    assert len(x) <= 2000 and np.ptp(y) == pytest.approx(np.ptp(whole.frames["signal"]) * 1e6)

@@ -116,7 +116,7 @@ def _common_mode() -> Iterator[Claim]:
     escape = -mean(chain.modes.current("ground"))
     peak = np.abs(escape).max()
     yield claim(
-        "The escape current is small",
+        "The escape current stays under 50 µA",
         "under 50 µA",
         f"{peak * 1e6:.0f} µA at its peak, for a 25 mA stimulus",
         "under 50 µA, over any 2 µs",
@@ -204,7 +204,7 @@ def _gradient() -> Iterator[Claim]:
     shift = np.interp(0.02, across, closer)
     layer = Layer("Equipotential", across * 100, closer * 100)
     yield claim(
-        "The equipotential line 2 cm off the nerve lies closer to the stimulus",
+        "The equipotential line 2 cm off the nerve lies about 2 cm closer to the stimulus",
         "by about 2 cm",
         f"by {shift * 100:.2f} cm",
         "1 to 3 cm",

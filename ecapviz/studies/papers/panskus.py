@@ -116,7 +116,7 @@ def _bench() -> Iterator[Claim]:
     for letter, published in (("B", 0.53), ("C", 0.88)):
         less = 1 - sizes[letter] / sizes["A"]
         yield claim(
-            f"In vitro, {letter} has less artifact than A",
+            f"In vitro, {letter} has about {published:.0%} less artifact than A",
             f"{published:.0%} less",
             f"{less:.0%} less",
             "within 5 points",
