@@ -143,6 +143,7 @@ def test_the_limb_its_electrodes_and_its_rules(page, server):
     expect(page.get_by_text("Stimulus level: 25.0 mA")).to_be_visible()
     until(lambda: len(plotted(page, "signal")))
     press(page, "R−")
+    page.wait_for_timeout(1500)  # Panel holds a button back briefly, but not a click on a plot
 
     def moved():  # the new drawing may not have its size yet
         click_at(page, "Set-up", 130, 40)
