@@ -75,10 +75,12 @@ def _threads() -> Row:
     def work() -> None:
         ev.measure(ev.cancel(ev.simulate(setup, next(seeds)), "galt+gb"))
 
-    times = []
-    for count in (1, os.cpu_count()):
+    def timed(count: int | None) -> float:
         with threadpool_limits(count):
-            times.append(_ms(work, 5))
+            return timeit.timeit(work, number=3) / 3 * 1e3
+
+    # In turns, so that both meet the same load.
+    times = np.median([[timed(count) for count in (1, os.cpu_count())] for _ in range(30)], axis=0)
     figures = f"one BLAS thread: {times[0]:.1f} ms", f"{os.cpu_count()} threads: {times[1]:.1f} ms"
     return (
         "Simulate, cancel and measure",

@@ -199,7 +199,7 @@ def within(time: Array, span: Span) -> Mask:
     [2, 3, 4, 5]
     """
     # Just over half a step, so that an end midway between samples rounds the same way everywhere.
-    half = 0.500001 * (time[-1] - time[0]) / (len(time) - 1)
+    half = 0.500001 * (time.item(-1) - time.item(0)) / (len(time) - 1)
     return (time >= span[0] - half) & (time < span[1] - half)
 
 

@@ -67,7 +67,9 @@ def find_peaks(
     bridged = np.interp(time[span], time[near], trace[near])
     size = -(-len(bridged) // _MOST_POINTS)
     whole = len(bridged) // size * size
-    t, y, good = (v[:whole].reshape(-1, size).mean(1) for v in (time[span], bridged, usable[span]))
+    t, y, good = (
+        np.array([time[span], bridged, usable[span]])[:, :whole].reshape(3, -1, size).mean(2)
+    )
     y = -polarity * smooth(y, noise / np.sqrt(size))
 
     troughs = np.where(within(t, first) & (good > 0), y, np.inf)

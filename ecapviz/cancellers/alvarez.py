@@ -77,8 +77,9 @@ def _refine(scorer: Scorer, best: Point, free_alpha: bool, free_beta: bool) -> P
 
 def _best(alphas: Array, betas: Array, q: Array) -> Point:
     """Among equals (a frame that is all zeros), the conventional weights win."""
-    ties = [(alphas.item(j), betas.item(i)) for i, j in zip(*np.nonzero(q == q.max()), strict=True)]
-    return *min(ties, key=lambda tie: abs(tie[0] - 0.5) + abs(tie[1] + 1)), float(q.max())
+    top = q.max()
+    ties = [(alphas.item(j), betas.item(i)) for i, j in zip(*(q == top).nonzero(), strict=True)]
+    return *min(ties, key=lambda tie: abs(tie[0] - 0.5) + abs(tie[1] + 1)), float(top)
 
 
 def _around(centre: float, name: str) -> Array:

@@ -125,7 +125,8 @@ class Chain:
                 amp, setup.acquisition.resolution, clean, self._hum(how), how.sweeps, stream
             )
             means[frame] = sweeps[frame].mean(axis=0)
-            responses[frame] = self.sample(amplifier.passband(amp, response, self.cell))
+            passed = amplifier.passband(amp, response, self.cell) if response.any() else response
+            responses[frame] = self.sample(passed)
             artifacts[frame] = np.clip(clean, -amp.rails, amp.rails) - responses[frame]
         settling = 6 / (2 * np.pi * amp.low_pass)
         return Recording(

@@ -17,8 +17,8 @@ from ecapviz.models.tissue import Branch
 from ecapviz.recording import Array, Index
 
 _INSTANT = 1e-15  # s; stands for the time constant of a node without capacitance
-_GROWTH = 1.14  # from one knot spacing to the next, after each edge
-_FIRST_KNOTS = 0.04  # the scale of the first spacings, over the first phase's width
+_GROWTH = 1.2  # from one knot spacing to the next, after each edge
+_FIRST_KNOTS = 0.06  # the scale of the first spacings, over the first phase's width
 
 
 def matrices(branches: Sequence[Branch]) -> tuple[dict[str, int], Array, Array]:

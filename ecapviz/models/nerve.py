@@ -53,6 +53,8 @@ def response(
     ``time`` is evenly spaced. A second pulse finds the fibres that answered the first refractory.
     """
     nerve = setup.nerve
+    if not (nerve.amplitude and any(current for _, current in pulses)):
+        return np.zeros(len(time))
     velocities, shares = fibre_classes(nerve)
     delay = max(nerve.delay + (nerve.anodic_delay if anodic else 0), 0)
     total, spent, last = np.zeros(len(time)), np.zeros(len(shares)), -np.inf
@@ -61,7 +63,7 @@ def response(
         recovered = -np.expm1(-max(onset - last - nerve.refractory, 0) / nerve.recovery)
         fresh = np.maximum(_recruited(nerve, drive, len(shares)) - spent, 0)
         fired = fresh + np.minimum(spent, _recruited(nerve, drive * recovered, len(shares)))
-        if nerve.amplitude and fired.any():
+        if fired.any():
             arrivals = tuple((onset + delay + setup.distance / velocities).tolist())
             make = _remembered if len(time) <= 4000 else _waves
             waves = make(arrivals, nerve.width, time[0], time[-1], len(time))

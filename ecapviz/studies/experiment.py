@@ -18,7 +18,7 @@ from ecapviz.models.setup import Setup
 from ecapviz.recording import Array, Recording, Result
 from ecapviz.studies.scoring import frames_for
 
-ALPHAS, BETAS = np.linspace(0, 1, 81), np.linspace(-1.5, 0.5, 21)  # Q is sharpest along α
+ALPHAS, BETAS = np.linspace(0, 1, 61), np.linspace(-1.5, 0.5, 21)  # Q is sharpest along α
 
 
 class Experiment:

@@ -112,7 +112,7 @@ def quality_map(experiment: Experiment, state: State, weights: dict[str, float])
         Layer("Now", now[:1], now[1:], "points", "white"),
     ]
     title = "Our quality score Q (click to set α and β)"
-    return Chart(title, "α", "β", layers, (-0.00625, 1.00625), (-1.55, 0.55), zlim=(0, 10))
+    return Chart(title, "α", "β", layers, (-0.008, 1.008), (-1.55, 0.55), zlim=(0, 10))
 
 
 def sources(experiment: Experiment, half: float) -> Chart:
