@@ -99,7 +99,8 @@ class Bench:
         pin = shell.button("Pin", self._toggle_pin)
         methods = {f"{name}: {row.title}": name for name, row in METHODS.items()}
         tabs = pn.widgets.RadioButtonGroup(options={v: k for k, v in PANELS.items()}, height=26)
-        tabs.param.update(margin=0, sizing_mode="stretch_width")
+        narrow = ".bk-btn { padding: 4px 3px !important; }"  # six must fit on a projector
+        tabs.param.update(margin=0, sizing_mode="stretch_width", stylesheets=[narrow])
         rules, fourth = bench_cards.rules(self), self._plot("panel")
 
         def follow() -> None:

@@ -158,7 +158,7 @@ class Recordings:
             if any(r.level is None and len(r.sweeps.get("signal", ())) > 1 for r in recordings):
                 asked = self.reading.ask("level_unit", ()) + self.reading.ask("levels", ())
                 why = shell.small(
-                    "The file gives no levels. If they differ, type their unit and then them."
+                    "The file gives no levels. If they differ, give their unit, then the list."
                 )
                 self.question.objects = [shell.html(why), shell.row(*asked)]
         return path == self.path

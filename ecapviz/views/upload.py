@@ -10,7 +10,8 @@ import panel as pn
 
 from ecapviz.views.shell import served
 
-_HEIGHT = ":host { height: auto !important } .filepond--root { min-height: 76px; margin: 0 }"
+# The dropper does not grow by itself, and needs room to show a file's progress.
+_HEIGHT = ".filepond--root { height: 136px !important; flex: none; margin: 0 }"
 
 
 class Upload(pn.widgets.FileDropper):
@@ -28,7 +29,7 @@ class Upload(pn.widgets.FileDropper):
         **params: Any,
     ) -> None:
         layout: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 8), "previews": []}
-        layout |= {"height": None, "styles": {"flex": "none"}, "stylesheets": [_HEIGHT]}
+        layout |= {"height": 140, "styles": {"flex": "none"}, "stylesheets": [_HEIGHT]}
         size = f"{limit // 10**6}MB"
         super().__init__(max_file_size=size, chunk_size=2_000_000, **layout, **params)
         self._on_change, self._on_refusal, self._limit = on_change, on_refusal, limit
