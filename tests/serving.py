@@ -95,8 +95,9 @@ def chromium():
 class Visitor:
     """Opens a page's websocket and moves its sliders, at a fraction of a browser's cost."""
 
-    async def open(self, url, headers=None):
-        page = await AsyncHTTPClient().fetch(url, headers=headers, request_timeout=120)
+    async def open(self, url, headers=None, page_from=None):
+        client = AsyncHTTPClient()
+        page = await client.fetch(page_from or url, headers=headers, request_timeout=120)
         self.token = re.search(r'"token":\s*"([^"]+)"', page.body.decode())[1]
         address = "ws" + url.partition("?")[0][4:] + "/ws"
         request = HTTPRequest(address, headers=headers, request_timeout=120)
@@ -106,7 +107,7 @@ class Visitor:
         self._send("PULL-DOC-REQ", {})
         while '"roots"' not in (document := str(await self.socket.read_message())):
             assert document != "None", "the server closed the connection"
-        self.sliders = {}
+        self.sliders, self.document = {}, document
         json.loads(document, object_hook=self._note)
         ready = {
             "type": "event",

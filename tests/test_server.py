@@ -83,6 +83,16 @@ def test_visitors_do_not_share_state(guarded):
     assert run(both()) == ["alpha=0.25", "beta=0.25", "amplifier.mismatch=0.25"]
 
 
+def test_a_websocket_that_lands_on_another_process_needs_no_network(guarded):
+    async def document(url):
+        visitor = await Visitor().open(url, SECRET, page_from=f"{guarded.url}/bench")
+        visitor.close()
+        return visitor.document
+
+    with serving() as other:
+        assert run(document(f"{other.url}/bench")).count("https://cdn") == 0
+
+
 def test_an_upload_cannot_choose_its_place_or_pass_the_limit():
     arrived, refused = [], []
     upload = Upload(arrived.append, refused.append, 1_000_000, multiple=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import panel as pn
+from panel.io.resources import LOCAL_DIST
 
 from ecapviz.errors import InputError, unknown
 from ecapviz.recording import Array
@@ -23,6 +24,10 @@ _PLOTS = ("artifact", "ecap", "drawing", "panel")
 def start() -> None:
     """Load Panel. A notebook gets its scripts inline, which needs no network and no fixed URL."""
     pn.extension("filedropper", inline=not shell.served(), respect_explicit_sizing=True)
+    if shell.served():
+        # Panel sets this as it sends the page. A session whose websocket reached another process
+        # has no page, and would fetch its styles from the internet.
+        pn.state.curdoc.template_variables["dist_url"] = LOCAL_DIST
 
 
 def bench(query: str = "") -> pn.Column:
