@@ -30,6 +30,11 @@ class Preset:
         defaults = {key: parameter.default for key, parameter in PARAMETERS.items()}
         return {**defaults, **self.assumed, **self.calibrated, **self.published}
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float, float]]:
+        """``grounds`` and ``levels``, by key."""
+        return {"ground.position": self.grounds, "stimulus.level": self.levels}
+
     def origin(self, key: str) -> str:
         """ "published", "calibrated" (to a published result) or "assumed"."""
         if key in self.published:

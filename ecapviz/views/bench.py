@@ -24,7 +24,6 @@ SLIDERS = {
 }
 _TOPOLOGIES = "A single-ended · B ground beyond · C between"
 _PLOT_HEIGHT = "max(250px, calc((100vh - 122px) / 2))"
-_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 
 
 def _unit(key: str) -> str:
@@ -94,7 +93,7 @@ class Bench:
 
     def page(self) -> pn.Column:
         presets = {preset.title: name for name, preset in PRESETS.items()}
-        picker = pn.widgets.Select(label="Preset", options=presets, **_WIDE)
+        picker = pn.widgets.Select(label="Preset", options=presets, **shell.WIDE)
         picker.param.watch(lambda e: None if self._syncing else self.load(State(e.new)), "value")
         pin = shell.button("Pin", self._toggle_pin)
         methods = {f"{name}: {row.title}": name for name, row in METHODS.items()}
@@ -120,7 +119,7 @@ class Bench:
             shell.html(shell.small(_TOPOLOGIES), margin=(0, 8, 4, 8)),
             *(self.widget(key) for key in SLIDERS),
             shell.row(self._optimise_button(), self._reset_button()),
-            self._bind("method", pn.widgets.Select(label="Method", options=methods, **_WIDE)),
+            self._bind("method", pn.widgets.Select(label="Method", options=methods, **shell.WIDE)),
             shell.row(pin, shell.button("Fit axes", self._fit_axes)),
             shell.folded("All parameters", lambda: bench_cards.parameters(self)),
             shell.folded("Save, load and share", lambda: bench_cards.files(self)),
@@ -189,7 +188,7 @@ class Bench:
     def _range(self, key: str) -> tuple[float, float, float]:
         """A slider's ends and step: the preset's, widened to hold the value."""
         preset = PRESETS[self.state.setup.preset]
-        usual = {"ground.position": preset.grounds, "stimulus.level": preset.levels, **self._ranges}
+        usual = {**preset.ranges, **self._ranges}
         ends = usual.get(key, (*KEYS[key].bounds, 0.005 if key in WEIGHTS else 0.01))
         low, high, step = (controls.shown(KEYS[key], value) for value in ends)
         return min(low, self._shown(key)), max(high, self._shown(key)), step

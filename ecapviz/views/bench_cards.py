@@ -20,7 +20,6 @@ from ecapviz.views.upload import Upload
 if TYPE_CHECKING:
     from ecapviz.views.bench import Bench
 
-_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 _CANCELLING = (
     "protocol.window_start protocol.window_stop fit_start fit_stop order notch baseline "
     "inverse_filter seed"
@@ -32,7 +31,7 @@ def parameters(bench: "Bench") -> list[Any]:
     groups = {"Cancelling and windows": _CANCELLING.split()}
     for key in PARAMETERS:
         groups.setdefault(key.split(".")[0].capitalize(), []).append(key)
-    picker, box = pn.widgets.Select(options=list(groups), **_WIDE), shell.column()
+    picker, box = pn.widgets.Select(options=list(groups), **shell.WIDE), shell.column()
     showing: list[str] = []
 
     def fill(*_: Any) -> None:
@@ -125,9 +124,9 @@ def rules(bench: "Bench") -> pn.Column:
 
 def mystery(bench: "Bench") -> list[Any]:
     """A hidden fault, the repairs to choose from, and the truth at the end."""
-    number = pn.widgets.IntInput(label="Mystery number", start=1, end=10**6, **_WIDE)
+    number = pn.widgets.IntInput(label="Mystery number", start=1, end=10**6, **shell.WIDE)
     number.value = bench.state["mystery"] or random.randint(1, 999)
-    repair = pn.widgets.Select(label="Repair", options=list(REPAIRS), **_WIDE)
+    repair = pn.widgets.Select(label="Repair", options=list(REPAIRS), **shell.WIDE)
     story = shell.html()
 
     def start() -> None:

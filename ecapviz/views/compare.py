@@ -26,7 +26,6 @@ from ecapviz.views import controls, shell, study_charts
 from ecapviz.views.bench_state import State
 from ecapviz.views.plots import plot
 
-_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 _NO_HELP = (
     "These would not help here. Even a sound rule can do harm, where two sources of artifact "
     "happened to cancel or the method relied on the old shape of the tail."
@@ -40,10 +39,14 @@ class _Axis:
     def __init__(self, label: str, key: str, state: State) -> None:
         self._state = state
         keys = list(PARAMETERS) if key else ["", *PARAMETERS]
-        self.key = pn.widgets.Select(label=label, options={k or "none": k for k in keys}, **_WIDE)
+        self.key = pn.widgets.Select(
+            label=label, options={k or "none": k for k in keys}, **shell.WIDE
+        )
         self.key.param.update(value=key, min_width=170)
-        self.ends = [pn.widgets.FloatInput(**_WIDE) for _ in range(2)]
-        self.count = pn.widgets.IntInput(label="Steps", value=15, start=2, end=_MOST_STEPS, **_WIDE)
+        self.ends = [pn.widgets.FloatInput(**shell.WIDE) for _ in range(2)]
+        self.count = pn.widgets.IntInput(
+            label="Steps", value=15, start=2, end=_MOST_STEPS, **shell.WIDE
+        )
         self.log = pn.widgets.Checkbox(label="Log scale", align="end", margin=(3, 8, 12, 8))
         self.view = shell.row(
             self.key, *self.ends, self.count, self.log, margin=0, styles={"flex-wrap": "wrap"}
@@ -58,10 +61,9 @@ class _Axis:
             widget.visible = numeric
         if numeric:
             kind, preset, value = PARAMETERS[key], PRESETS[state.setup.preset], state[key]
-            usual = {"ground.position": preset.grounds, "stimulus.level": preset.levels}
             around = np.clip(sorted((value / 2, value * 2)), *kind.bounds)
             narrow = value == 0 or (not kind.unit and kind.bounds[1] <= 1)
-            ends = usual.get(key, kind.bounds if narrow else around)
+            ends = preset.ranges.get(key, kind.bounds if narrow else around)
             unit = f" ({kind.shown_unit})" if kind.unit else ""
             for box, name, end in zip(self.ends, ("From", "To"), ends[:2], strict=True):
                 box.param.update(label=name + unit, value=float(controls.shown(kind, end)))
@@ -85,12 +87,12 @@ class Compare:
         self.problems = shell.html(
             shell.note(" ".join(problems), "warning"), visible=bool(problems)
         )
-        self.method = pn.widgets.Select(label="Method", options=list(METHODS), **_WIDE)
+        self.method = pn.widgets.Select(label="Method", options=list(METHODS), **shell.WIDE)
         self.trials = pn.widgets.IntInput(
-            label="Trials", value=10, start=1, end=_MOST_TRIALS, **_WIDE
+            label="Trials", value=10, start=1, end=_MOST_TRIALS, **shell.WIDE
         )
         self.axes = _Axis("Vary", "ground.position", self.state), _Axis("And", "", self.state)
-        self.measure = pn.widgets.Select(label="Plot", options=study_charts.MEASURES, **_WIDE)
+        self.measure = pn.widgets.Select(label="Plot", options=study_charts.MEASURES, **shell.WIDE)
         self.measure.param.watch(lambda _: self._show_sweep(self._swept), "value")
         self._swept: pd.DataFrame | None = None
         self.outputs = {name: shell.column() for name in ("advice", "compare", "sweep")}
@@ -102,7 +104,7 @@ class Compare:
 
     def page(self) -> pn.Column:
         titles = {preset.title: name for name, preset in PRESETS.items()}
-        picker = pn.widgets.Select(label="Preset", options=titles, **_WIDE)
+        picker = pn.widgets.Select(label="Preset", options=titles, **shell.WIDE)
         picker.value = self.state.setup.preset
         picker.param.watch(lambda event: self._change(State(event.new)), "value")
         self._describe()

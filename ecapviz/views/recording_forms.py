@@ -13,7 +13,6 @@ from ecapviz.errors import InputError
 from ecapviz.recording import Result
 from ecapviz.views import shell
 
-_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 # By option: its label, an example, and the SI value of the unit that is typed (None for text).
 _Fields = dict[str, tuple[str, str, float | None]]
 _READING: _Fields = {
@@ -50,7 +49,9 @@ class _Form:
         self._fields, self._on_change, self._quiet = fields, on_change, False
         self._blanks: list[tuple[Any, Any]] = []
         self.texts = {
-            option: self._watch(pn.widgets.TextInput(label=label, placeholder=example, **_WIDE))
+            option: self._watch(
+                pn.widgets.TextInput(label=label, placeholder=example, **shell.WIDE)
+            )
             for option, (label, example, _) in fields.items()
         }
 
@@ -121,7 +122,7 @@ class CleaningForm(_Form):
         super().__init__(_CLEANING, on_change)
 
         def menu(label: str, options: Any) -> Any:
-            return self._watch(pn.widgets.Select(label=label, options=options, **_WIDE))
+            return self._watch(pn.widgets.Select(label=label, options=options, **shell.WIDE))
 
         self.menus = {
             "method": menu("Method", {"Automatic": ""}),
@@ -141,7 +142,7 @@ class CleaningForm(_Form):
             "beta": pn.widgets.FloatSlider(label="β", start=-1.5, end=0.5, value=-1),
         }
         for slider in self.weights.values():
-            slider.param.update(step=0.005, format="0.000", **_WIDE)
+            slider.param.update(step=0.005, format="0.000", **shell.WIDE)
             slider.param.watch(self._weight_moved, "value")
         self._alternating = shell.column(*self.weights.values(), self.optimise, visible=False)
         self._automatic = "none"

@@ -24,7 +24,6 @@ from ecapviz.views.plots import LivePlot, plot
 from ecapviz.views.recording_forms import CleaningForm, ReadingForm
 from ecapviz.views.upload import Upload
 
-_WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}
 _WELCOME = (
     "Drop a recording on the left, or try the simulated series.",
     f"It may be {', '.join(io.SUFFIXES)}, up to {io.LIMITS.upload_bytes / 1e9:g} GB. Only you see "
@@ -49,7 +48,7 @@ class Recordings:
         self.upload = Upload(self._arrived, refuse, io.LIMITS.upload_bytes, multiple=True)
         self.reading = ReadingForm(partial(self._request, "read"))
         self.cleaning = CleaningForm(partial(self._request, "clean"))
-        self.condition = pn.widgets.Select(label="Show", **_WIDE)
+        self.condition = pn.widgets.Select(label="Show", **shell.WIDE)
         self.condition.param.watch(lambda _: self._show_condition(), "value")
         self.question, self.preview = shell.column(), shell.column()
         self.plots = [LivePlot(sizing_mode="stretch_width", height=h) for h in (270, 270, 380, 380)]

@@ -13,6 +13,7 @@ import param
 
 from ecapviz.errors import InputError
 
+WIDE = {"sizing_mode": "stretch_width", "margin": (3, 8)}  # the layout of a form's widget
 PAGES = {"bench": "Bench", "recordings": "Recordings", "compare": "Compare", "papers": "Papers"}
 _CARRY = ' onclick="this.search = location.search"'  # the set-up goes along
 _CSS = """
