@@ -5,12 +5,14 @@ promises and a sample of the files that it writes. Such a folder is never change
 """
 
 import argparse
+import ast
 import contextlib
 import dataclasses
 import inspect
 import io
 import json
 import shlex
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -24,7 +26,10 @@ from ecapviz.cli.arguments import parser
 from ecapviz.io import setups
 from ecapviz.models.presets import PRESETS
 from ecapviz.recording import FRAMES
+from ecapviz.studies.series import Series
 from ecapviz.views import pages
+from ecapviz.views.kit.layout import PAGES
+from ecapviz.views.kit.state import KEYS
 
 SERIES = "simulate --preset cochlear --levels 2e-4:1e-3:5 --out series.csv"
 PRINTING = {
@@ -35,7 +40,9 @@ PRINTING = {
     "advise": "advise --preset bath-b",
     "sweep": "sweep stimulus.level=5e-4,1e-3 --workers 1",
     "keys": "keys",
+    "clean two waves": "clean series.csv --wave A=2e-4,9e-4 --wave B=9e-4,15e-4",
 }
+HERE = Path(__file__).parent
 
 
 def run(line):
@@ -49,8 +56,9 @@ def signatures():
     found = {"ecapviz.cli.main": main}
     for module in (ev, ev.io, pages):
         found |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
-    for owner in (ev.Setup, ev.Recording):
-        methods = inspect.getmembers(owner, inspect.isroutine)
+    for owner in (ev.Setup, ev.Recording, Series):
+        methods = inspect.getmembers(owner, inspect.isfunction)
+        methods += inspect.getmembers(owner, inspect.ismethod)
         found |= {f"ecapviz.{owner.__name__}.{n}": m for n, m in methods if n[0] != "_"}
     return {
         name: [
@@ -87,13 +95,14 @@ def attributes():
 
 
 def flags():
-    """By command and flag, how many values it takes, and from which."""
+    """By command and flag, how many values it takes, from which, and its default."""
     (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
     return {
         f"{command} {flag}".strip(): {
             "takes": action.nargs,
             "required": action.required,
             "choices": list(action.choices or []),
+            "default": repr(action.default),
         }
         for command, sub in {"": parser(), **commands.choices}.items()
         for action in sub._actions
@@ -119,18 +128,53 @@ def words():
     return {kind: list(names) for kind, names in (named | options).items()}
 
 
+def modules():
+    """By module, the functions, classes and constants that it defines without an underscore."""
+    package, found = Path(ev.__file__).parent, {}
+    for path in sorted(package.rglob("*.py")):
+        names = []
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                names.append(node.name)
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                names += [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        if public := [name for name in names if name[0] != "_"]:
+            found[module.removesuffix(".__init__")] = public
+    return found
+
+
+def store_analysis(folder):
+    """A small file, an analysis of it with corrections and noted doubts, and what that gives."""
+    from ecapviz.io import analyses
+    from ecapviz.studies import repeat
+    from ecapviz.views.recordings.doubts import doubts
+
+    data = Path(shutil.copy(HERE / "analysis-v1.csv", folder / "analysis.csv"))
+    analysis = analyses.Analysis(
+        reading={"unit": "uV"},
+        cleaning={"method": "exponential", "waves": {"A": [1.2e-3, 2.6e-3]}, "polarity": -1},
+        figure={"panels": ["cleaned"], "width": 85, "row": 1},
+        files=(analyses.fingerprint(data),),
+        corrections=(
+            analyses.Correction("n1", 1.9e-3, level=1e-4, wave="A"),
+            analyses.Correction("verdict", "cannot tell", level=1.4e-4, wave="A"),
+            analyses.Correction("drop", "5", level=1.4e-4),
+            analyses.Correction("drop", "77", level=1.4e-4),
+        ),
+    )
+    series = repeat.run(analysis, ev.read(data, **analysis.reading))
+    noted = tuple(doubt.text for doubt in doubts(series))
+    (folder / "analysis.json").write_text(analyses.dumps(dataclasses.replace(analysis, noted=noted)))
+    series.table().to_csv(folder / "analysis-results.csv", index=False)
+
+
 def store(folder):
-    try:
-        from ecapviz.views.bench.state import KEYS
-
-        from ecapviz.views.kit.layout import PAGES
-    except ImportError:  # where efdd079 has them
-        from ecapviz.views.bench_state import KEYS
-        from ecapviz.views.shell import PAGES
-
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         run(SERIES)
-        promises = {f.__name__: f() for f in (signatures, attributes, flags, columns, words)}
+        parts = signatures, attributes, flags, columns, words, modules
+        promises = {part.__name__: part() for part in parts}
         promises["claims"] = list(json.loads(run("reproduce --json"))[0])
     promises["routes"] = list(PAGES)
     promises["keys"] = {k: list(getattr(p, "bounds", None) or p.objects) for k, p in KEYS.items()}
@@ -153,6 +197,7 @@ def store(folder):
         for label, changes in (("007", {}), ("=left; ear", {"stimulus.level": 1e-3}))
     ]
     ev.io.write_frames(folder / "frames.csv", recordings)
+    store_analysis(folder)
 
 
 if __name__ == "__main__":
