@@ -1,53 +1,91 @@
-"""Simulate the stimulus artifact, cancel it, and measure the evoked response. All units are SI."""
+"""Simulate the stimulus artifact, cancel it, and measure the evoked response. All units are SI.
 
-from ecapviz.analysis.growth import growth, velocity
-from ecapviz.analysis.measure import measure
-from ecapviz.analysis.steps import baseline, inverse_filter, notch, statistics
-from ecapviz.analysis.velocities import velocities_from_one, velocities_from_two
-from ecapviz.cancellers.cancel import cancel
-from ecapviz.cancellers.own import add_method
-from ecapviz.errors import InputError
-from ecapviz.hardware.chain import artifact_at_input, simulate
-from ecapviz.hardware.netlist import spice_netlist
-from ecapviz.io import read
-from ecapviz.io.setups import load_setup, save_setup
-from ecapviz.models.presets import preset
-from ecapviz.models.setup import Setup
-from ecapviz.recording import Measurement, Recording, Result
-from ecapviz.studies.advice import advise
-from ecapviz.studies.cleaning import clean
-from ecapviz.studies.compare import compare
-from ecapviz.studies.scoring import score
-from ecapviz.studies.sweep import sweep
+    Setup ─ simulate ─┐
+                      ├─ Recording ─ cancel ─ Result ─ measure ─ Measurement
+    file ─── read ────┘
 
-__version__ = "0.1.0"
-__all__ = [
-    "InputError",
-    "Measurement",
-    "Recording",
-    "Result",
-    "Setup",
-    "add_method",
-    "advise",
-    "artifact_at_input",
-    "baseline",
-    "cancel",
-    "clean",
-    "compare",
-    "growth",
-    "inverse_filter",
-    "load_setup",
-    "measure",
-    "notch",
-    "preset",
-    "read",
-    "save_setup",
-    "score",
-    "simulate",
-    "spice_netlist",
-    "statistics",
-    "sweep",
-    "velocities_from_one",
-    "velocities_from_two",
-    "velocity",
-]
+Each name is loaded when it is first used, so simulating loads no reader and no plotting library.
+"""
+
+from typing import TYPE_CHECKING
+
+from ecapviz import lazy, moved
+from ecapviz.version import __version__ as __version__
+
+# The public names, by the module that defines each.
+_HOMES = {
+    "Gravity": "ecapviz.notes",
+    "InputError": "ecapviz.errors",
+    "Measurement": "ecapviz.recording",
+    "Note": "ecapviz.notes",
+    "Recording": "ecapviz.recording",
+    "Result": "ecapviz.recording",
+    "Series": "ecapviz.series.series",
+    "Setup": "ecapviz.models.setup",
+    "add_method": "ecapviz.cancellers.own",
+    "advise": "ecapviz.studies.advice",
+    "artifact_at_input": "ecapviz.hardware.chain",
+    "baseline": "ecapviz.analysis.steps",
+    "cancel": "ecapviz.cancellers.cancel",
+    "clean": "ecapviz.series.cleaning",
+    "compare": "ecapviz.studies.compare",
+    "growth": "ecapviz.analysis.growth",
+    "inverse_filter": "ecapviz.analysis.steps",
+    "load_setup": "ecapviz.io.setups",
+    "measure": "ecapviz.analysis.measure",
+    "notch": "ecapviz.analysis.steps",
+    "preset": "ecapviz.models.presets",
+    "read": "ecapviz.io",
+    "save_setup": "ecapviz.io.setups",
+    "score": "ecapviz.studies.scoring",
+    "simulate": "ecapviz.hardware.chain",
+    "spice_netlist": "ecapviz.hardware.netlist",
+    "statistics": "ecapviz.analysis.steps",
+    "sweep": "ecapviz.studies.sweep",
+    "velocities_from_one": "ecapviz.analysis.velocities",
+    "velocities_from_two": "ecapviz.analysis.velocities",
+    "velocity": "ecapviz.analysis.growth",
+}
+
+if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from ecapviz import io as io
+    from ecapviz.analysis.growth import growth as growth
+    from ecapviz.analysis.growth import velocity as velocity
+    from ecapviz.analysis.measure import measure as measure
+    from ecapviz.analysis.steps import baseline as baseline
+    from ecapviz.analysis.steps import inverse_filter as inverse_filter
+    from ecapviz.analysis.steps import notch as notch
+    from ecapviz.analysis.steps import statistics as statistics
+    from ecapviz.analysis.velocities import velocities_from_one as velocities_from_one
+    from ecapviz.analysis.velocities import velocities_from_two as velocities_from_two
+    from ecapviz.cancellers.cancel import cancel as cancel
+    from ecapviz.cancellers.own import add_method as add_method
+    from ecapviz.errors import InputError as InputError
+    from ecapviz.hardware.chain import artifact_at_input as artifact_at_input
+    from ecapviz.hardware.chain import simulate as simulate
+    from ecapviz.hardware.netlist import spice_netlist as spice_netlist
+    from ecapviz.io import read as read
+    from ecapviz.io.setups import load_setup as load_setup
+    from ecapviz.io.setups import save_setup as save_setup
+    from ecapviz.models.presets import preset as preset
+    from ecapviz.models.setup import Setup as Setup
+    from ecapviz.notes import Gravity as Gravity
+    from ecapviz.notes import Note as Note
+    from ecapviz.recording import Measurement as Measurement
+    from ecapviz.recording import Recording as Recording
+    from ecapviz.recording import Result as Result
+    from ecapviz.series.cleaning import clean as clean
+    from ecapviz.series.series import Series as Series
+    from ecapviz.studies.advice import advise as advise
+    from ecapviz.studies.compare import compare as compare
+    from ecapviz.studies.scoring import score as score
+    from ecapviz.studies.sweep import sweep as sweep
+else:
+    __all__ = list(_HOMES)
+    __getattr__ = lazy.on_first_use(__name__, _HOMES)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__", "io"]
+
+
+moved.install()

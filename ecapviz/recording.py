@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecapviz.errors import InputError, unknown
+from ecapviz.notes import Note, as_notes
 
 Array = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
@@ -95,7 +96,7 @@ class Recording:
     spike_end: float | None = None
     interval: float | None = None
     distance: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     truth: Truth | None = field(default=None, repr=False)
     onset: float = 0.0
     sweep_names: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
@@ -132,6 +133,7 @@ class Recording:
         object.__setattr__(self, "time", time)
         object.__setattr__(self, "frames", frames)
         object.__setattr__(self, "clipped", clipped)
+        object.__setattr__(self, "notes", as_notes(self.notes))
 
     @classmethod
     def from_sweeps(
@@ -261,7 +263,7 @@ class Result:
     ecap: Array
     artifact: Array
     weights: Mapping[str, float]
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     method: str
     frames: tuple[str, ...]
     sources: tuple[str, ...]
@@ -273,6 +275,9 @@ class Result:
     interval: Span | None = None
     polarity: int = -1
     trace: Trace | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", as_notes(self.warnings))
 
 
 @dataclass(frozen=True)
@@ -300,12 +305,15 @@ class Measurement:
     p2: float
     noise: float
     interval: Span | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     peak_to_peak: float = 0.0
     peak: float = 0.0
     area: float = 0.0
     slope: float = math.nan
     onset_latency: float = math.nan
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", as_notes(self.warnings))
 
 
 def rms(volts: Array) -> float:

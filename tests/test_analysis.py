@@ -9,7 +9,7 @@ from ecapviz.analysis.measure import peaks, quality
 from ecapviz.cancellers.table import applicable
 from ecapviz.hardware.chain import threshold_level
 from ecapviz.recording import FRAMES
-from ecapviz.studies.series import level_series
+from ecapviz.studies.sweep import level_series
 
 TIME = 125e-6 + np.arange(160) * 1e-5
 

@@ -4,7 +4,7 @@ import pytest
 
 import ecapviz as ev
 from ecapviz.io.analyses import Analysis
-from ecapviz.views.recordings import report
+from ecapviz.report import exports
 
 
 def test_clean_reads_back_what_simulate_writes(run, tmp_path):
@@ -63,11 +63,11 @@ def test_the_shown_lines_repeat_the_work(run):
     cleaning = {"method": "off-nerve", "window": (0.002, 0.005), "order": 0, "baseline": True}
     cleaning["fit"] = [(0.001, 0.002), (0.006, 0.008)]
     (row,) = run(
-        report.command(["limb.csv"], Analysis(cleaning=cleaning)).removeprefix("ecapviz ")
+        exports.command(["limb.csv"], Analysis(cleaning=cleaning)).removeprefix("ecapviz ")
         + " --json"
     )
     scope = {}
-    exec(report.python_lines(["limb.csv"], Analysis(cleaning=cleaning)), scope)
+    exec(exports.python_lines(["limb.csv"], Analysis(cleaning=cleaning)), scope)
     assert (
         row["h0"]
         == scope["series"].table()["h0"][0]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ecapviz as ev
-from ecapviz.views.recordings import report, tables
+from ecapviz.report import exports, tables
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +70,8 @@ def test_every_table_and_the_report_mark_what_is_by_hand(recordings):
         series.table()["by_hand"].tolist() == tables.readable(series)["By hand"].tolist() == marks
     )
     assert {*series.table()["given"]} == {"window"}
-    assert "N1; window" in report.traces_csv(series)
-    page = report.report(["lab.csv"], series, report.Analysis())
+    assert "N1; window" in exports.traces_csv(series)
+    page = exports.report(["lab.csv"], series, exports.Analysis())
     assert "1 peak was moved, 1 verdict was overruled, 1 sweep was dropped" in page
     assert "Set by hand for all rows: window" in page
 

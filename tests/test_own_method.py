@@ -5,7 +5,7 @@ import pytest
 
 import ecapviz as ev
 from ecapviz.cancellers.table import METHODS
-from ecapviz.studies.series import level_series
+from ecapviz.studies.sweep import level_series
 from ecapviz.views.bench.scene import Painter
 from ecapviz.views.kit.controls import method_menu
 from ecapviz.views.kit.state import State

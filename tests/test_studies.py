@@ -7,14 +7,14 @@ from distributed import Client, LocalCluster
 
 import ecapviz as ev
 from ecapviz.cancellers.table import METHODS
+from ecapviz.report.figures import figure_file
+from ecapviz.report.study_charts import gain
 from ecapviz.studies import mystery
 from ecapviz.studies.advice import obstacle
 from ecapviz.studies.compare import in_order
 from ecapviz.studies.papers import headline, reproduce
 from ecapviz.studies.rules import RULES
 from ecapviz.studies.scoring import score, trial
-from ecapviz.views.compare.charts import gain
-from ecapviz.views.kit.figures import figure_file
 
 GRID = {"ground.position": [0.012, 0.03, 0.04], "amplifier.mismatch": [0, 1]}
 

@@ -8,16 +8,34 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from ecapviz.analysis.decompose import decompose, remembered
+from ecapviz.analysis.fit.decompose import decompose, remembered
 from ecapviz.analysis.peaks import Peaks, Turn, Wave, read_wave
 from ecapviz.analysis.spike import sudden_edges
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Span, Trace, within
 
 # Log Bayes factors for a wave, against artifact and noise alone.
 SURE, POSSIBLE = math.log(300), math.log(10)
-FAINT = "there may be a response, but artifact or noise could mimic it"
-_FADES = "the waves fade from the spike on, as ringing does"
-_RINGS = "the trace rings, and a response could be part of that"
+
+
+def cannot_tell(reason: str, code: str) -> Note:
+    """Why a verdict is "cannot tell". The ``reason`` is the end of a sentence."""
+    return Note(reason, code, Gravity.VERDICT, option="corrections")
+
+
+FAINT = cannot_tell("there may be a response, but artifact or noise could mimic it", "faint")
+_FADES = cannot_tell("the waves fade from the spike on, as ringing does", "fades-like-ringing")
+_RINGS = cannot_tell("the trace rings, and a response could be part of that", "trace-rings")
+_JUMP = cannot_tell("the window holds a jump, which no nerve makes", "jump-in-window")
+_NO_LATENCY = cannot_tell(
+    "the wave starts with the stimulus, as a filtered spike does", "no-latency"
+)
+_HIDDEN = cannot_tell("a response could hide in the clipped samples", "hidden-by-clipping")
+_NO_PEAK = cannot_tell("the trace moves, but has no peak in this window", "no-peak-in-window")
+_LIKE_ARTIFACT = cannot_tell(
+    "there is a large wave, but an artifact could make it", "wave-like-artifact"
+)
+_NO_REASON = fact("", "no-reason")
 
 
 class Verdict(NamedTuple):
@@ -27,7 +45,7 @@ class Verdict(NamedTuple):
     """
 
     word: str
-    reason: str = ""
+    reason: Note = _NO_REASON
     evidence: float = 0.0
 
 
@@ -54,27 +72,27 @@ def judge(trace: Trace) -> Verdict:
     )
     evidence, large = fit.evidence if turns else min(fit.evidence, 0.0), 10 * fit.noise.rms
     if fit.evidence > POSSIBLE and _jump(trace, size):
-        return Verdict("cannot tell", "the window holds a jump, which no nerve makes")
+        return Verdict("cannot tell", _JUMP)
     if evidence > 0 and _only_ringing(trace, wave):
         return Verdict("cannot tell", _FADES) if evidence > POSSIBLE else Verdict("none")
     if evidence > POSSIBLE and _no_latency(trace):
-        return Verdict("cannot tell", "the wave starts with the stimulus, as a filtered spike does")
+        return Verdict("cannot tell", _NO_LATENCY)
     if POSSIBLE < evidence < 2 * SURE and all(
         abs(turn.height) < 1.5 * fit.spread(turn.time, math.nan) for turn in wave.phases
     ):  # one lobe can be a cheaper account of a tail than several more decays are
         return Verdict("cannot tell", FAINT)
     if evidence > SURE:
-        return Verdict("response", "", evidence)
+        return Verdict("response", evidence=evidence)
     age = (trace.time - trace.onset) / (trace.time[trace.usable][0] - trace.onset + 1e-300)
     after, rings = trace.time >= trace.time[trace.usable][0], fit.ringing[inside & (age > 1.4)]
     doubts = {
         FAINT: evidence > POSSIBLE,
-        "a response could hide in the clipped samples": trace.usable[inside & after].mean() < 0.8,
-        "the trace moves, but has no peak in this window": fit.evidence > SURE and size > large,
+        _HIDDEN: trace.usable[inside & after].mean() < 0.8,
+        _NO_PEAK: fit.evidence > SURE and size > large,
         _RINGS: np.abs(rings).max(initial=0) > large / 2 and not len(trace.templates),
-        "there is a large wave, but an artifact could make it": abs(wave.sizes()["peak"]) > large,
+        _LIKE_ARTIFACT: abs(wave.sizes()["peak"]) > large,
     }
-    reason = next((reason for reason, holds in doubts.items() if holds), "")
+    reason = next((reason for reason, holds in doubts.items() if holds), _NO_REASON)
     return Verdict("cannot tell" if reason else "none", reason, evidence)
 
 
@@ -133,20 +151,38 @@ def _no_latency(trace: Trace) -> bool:
     return bool(cut and large < start and begun < 0.75 * large)
 
 
-def interval(trace: Trace, peaks: Peaks) -> tuple[Span | None, tuple[str, ...]]:
+def interval(trace: Trace, peaks: Peaks) -> tuple[Span | None, tuple[Note, ...]]:
     """A 95 % interval for the amplitude of ``peaks``, or None, and why it is wide or withheld."""
     fit, wave, amplitude = decompose(trace), fitted_wave(trace), peaks.amplitude
     inside, warnings = within(trace.time, trace.window), []
     size = float(np.ptp(wave.volts[within(wave.time, trace.window)]))
     if _jump(trace, size):
-        return None, ("The model does not fit a jump in the window, so there is no interval.",)
+        return None, (
+            Note(
+                "The model does not fit a jump in the window, so there is no interval.",
+                "no-interval-jump",
+                Gravity.INTERVAL,
+            ),
+        )
     if judge(trace).reason in (_FADES, _RINGS):
-        return None, ("The model cannot part a response from ringing, so there is no interval.",)
+        return None, (
+            Note(
+                "The model cannot part a response from ringing, so there is no interval.",
+                "no-interval-ringing",
+                Gravity.INTERVAL,
+            ),
+        )
     marked = [t for t in wave.turns if t.time in (peaks.n1_latency, peaks.p2_latency)]
     lost = trace.time[~trace.usable & (trace.time > trace.time[trace.usable][0])]
     step = trace.time[1] - trace.time[0]
     if any(np.abs(lost - turn.time).min(initial=np.inf) < 3 * step for turn in marked):
-        return None, ("A peak is clipped or lost, so its size has no interval.",)
+        return None, (
+            Note(
+                "A peak is clipped or lost, so its size has no interval.",
+                "no-interval-clipped",
+                Gravity.INTERVAL,
+            ),
+        )
 
     errors = [1.2 * fit.spread(peaks.n1_latency, peaks.p2_latency), 0.015 * amplitude]
     errors += [turn.error for turn in marked] or [
@@ -161,15 +197,28 @@ def interval(trace: Trace, peaks: Peaks) -> tuple[Span | None, tuple[str, ...]]:
     )
     ahead = trace.usable & (age < min(flank, 0.7, 2.5 * age[trace.usable][0])) & trace.before.any()
     misfits = {
-        "The artifact rings under the response": np.abs(fit.ringing[under]).max(initial=0) / 2,
-        "The sweep is too short to tell hum from the wave": fit.unsure_hum,
-        "The tail is not all decays": np.abs(fit.waves[ahead]).max(initial=0) / 3,
+        ("The artifact rings under the response", "wide-interval-ringing"): np.abs(
+            fit.ringing[under]
+        ).max(initial=0)
+        / 2,
+        ("The sweep is too short to tell hum from the wave", "wide-interval-hum"): fit.unsure_hum,
+        ("The tail is not all decays", "wide-interval-tail"): np.abs(fit.waves[ahead]).max(
+            initial=0
+        )
+        / 3,
         # The fit has every wave rise after the spike, so it gives an earlier start to the artifact.
-        "The wave begins within the spike": amplitude * np.clip(age[trace.usable][0] - 0.65, 0, 1),
+        ("The wave begins within the spike", "wide-interval-early-wave"): amplitude
+        * np.clip(age[trace.usable][0] - 0.65, 0, 1),
     }
-    for cause, error in misfits.items():
+    for (cause, code), error in misfits.items():
         errors.append(np.nan_to_num(error))
         if error > 0.03 * amplitude > 0 and judge(trace).word != "none":
-            warnings.append(f"{cause}, so the model fits less well and the interval is wider.")
+            warnings.append(
+                Note(
+                    f"{cause}, so the model fits less well and the interval is wider.",
+                    code,
+                    Gravity.INTERVAL,
+                )
+            )
     half = 1.96 * float(np.linalg.norm(errors))
     return (max(amplitude - half, 0.0), amplitude + half), tuple(warnings)

@@ -12,14 +12,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from ecapviz.analysis.decompose import decompose
-from ecapviz.analysis.detection import FAINT, Verdict, judge
+from ecapviz.analysis.detection import FAINT, Verdict, cannot_tell, judge
+from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.recording import Array, Trace, within
 
 _MOST_TRIED = 12  # levels, as the artifact's template; a third as many if they have their own
 _UNMISTAKABLE = 30.0  # a log Bayes factor that no neighbour can overrule
 _SHARED = 1.0  # nats of each level's evidence that a disturbance common to all may account for
 _FADING = 3.0  # nats against a response that is gone again at the top level
+_GAP = cannot_tell("no wave shows, though the levels around it have one", "gap-in-series")
 
 
 def informed(traces: Sequence[Trace]) -> list[Trace]:
@@ -67,7 +68,7 @@ def verdicts(traces: Sequence[Trace]) -> list[Verdict]:
         if verdict.evidence >= _UNMISTAKABLE or (chance > 0.99 and verdict.evidence > _SHARED):
             verdict = Verdict("response")
         elif chance > 0.99 and verdict.word == "none":
-            verdict = Verdict("cannot tell", "no wave shows, though the levels around it have one")
+            verdict = Verdict("cannot tell", _GAP)
         elif verdict.word == "response" or (chance > 0.9 and verdict.word == "none"):
             verdict = Verdict("cannot tell", FAINT)
         found.append(verdict)

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ecapviz.analysis.decompose import decompose
 from ecapviz.analysis.detection import Verdict, fitted_wave, interval, judge
+from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.analysis.peaks import Peaks, Wave, read_wave
 from ecapviz.analysis.quality import Scorer
 from ecapviz.analysis.windows import span
 from ecapviz.errors import InputError, expect
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Measurement, Result, Span, Trace, within
 
 
@@ -82,21 +83,49 @@ def measured(
         doubt = 3 * (decompose(trace).spread(own.n1_latency, own.p2_latency) + found.noise)
         least = max(0.2 * own.amplitude - doubt, 0.02 * own.amplitude)
         if sizes["peak_to_peak"] < least and not overruled:
-            verdict = Verdict("cannot tell", "this method seems to have removed a response")
+            verdict = Verdict(
+                "cannot tell",
+                Note(
+                    "this method seems to have removed a response",
+                    "response-removed",
+                    Gravity.SIZE,
+                    "method",
+                ),
+            )
         elif abs(found.amplitude - own.amplitude) > 0.2 * own.amplitude + doubt and not picks:
             warnings.append(
-                "A joint fit gives another amplitude: check for residual artifact, and that the "
-                "window fits the response."
+                Note(
+                    "A joint fit gives another amplitude: check for residual artifact, and that "
+                    "the window fits the response.",
+                    "joint-fit-differs",
+                    Gravity.SIZE,
+                    "method",
+                )
             )
         first = "trough" if result.polarity < 0 else "peak"
         if math.isnan(found.n1_latency):
-            warnings.append(f"No {first} stands out; check the polarity and the peak windows.")
+            warnings.append(
+                Note(
+                    f"No {first} stands out; check the polarity and the peak windows.",
+                    f"no-{first}",
+                    Gravity.SIZE,
+                    "polarity",
+                )
+            )
         elif math.isnan(found.p2_latency):
-            warnings.append("There is no second peak, so the amplitude is from the baseline.")
+            warnings.append(
+                fact(
+                    "There is no second peak, so the amplitude is from the baseline.",
+                    "no-second-peak",
+                )
+            )
     elif verdict.word == "none" and found.amplitude > 10 * found.noise and not overruled:
-        warnings.append("Residual artifact alone could explain these peaks.")
+        # `Series.doubts` makes a doubt of such peaks, and names their size.
+        warnings.append(
+            fact("Residual artifact alone could explain these peaks.", "residual-artifact")
+        )
     if verdict.reason:
-        warnings.append(f"Cannot tell: {verdict.reason}.")
+        warnings.append(verdict.reason.reworded(f"Cannot tell: {verdict.reason}."))
     own_interval = interval(trace, found)[0] if result.interval and any(spans) else result.interval
     if picks:  # the interval is for peaks that the fit has found
         own_interval = None

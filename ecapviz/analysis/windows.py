@@ -7,6 +7,7 @@ import numpy as np
 
 from ecapviz.analysis.spike import Spike, find_spike
 from ecapviz.errors import InputError
+from ecapviz.notes import Note, fact
 from ecapviz.recording import Array, Mask, Recording, Span, within
 
 
@@ -74,6 +75,12 @@ def window_around(time: Array, waves: Sequence[Array], found: Spike) -> Span:
         found.onset + shown[-1] * 1.15 + 2 * step,
     )
     return max(start, min(float(first), stop - 6 * step)), min(stop, float(last))
+
+
+def found_note(window: Span) -> Note:
+    """Tells the user that ``window`` was found from the data."""
+    text = f"No response window was given, so {show(window)} is used."
+    return fact(text, "window-found", option="window")
 
 
 def checked(time: Array, window: Span) -> Span:

@@ -7,6 +7,7 @@ import numpy as np
 from ecapviz.analysis.quality import Scorer
 from ecapviz.cancellers.job import Estimate, Job
 from ecapviz.errors import InputError
+from ecapviz.notes import Gravity, Note
 from ecapviz.recording import Array
 
 BOUNDS = {"alpha": (0.0, 1.0), "beta": (-1.5, 0.5)}
@@ -27,7 +28,13 @@ def alternate(job: Job, alpha: float | None = None, beta: float | None = None) -
         alpha, beta, _ = search(scorer(job), alpha, beta)
     found = {"alpha": float(alpha), "beta": float(beta)}
     warnings = tuple(
-        f"{_SYMBOLS[name]} sits on its bound ({value:g}): the frames may not explain the artifact."
+        Note(
+            f"{_SYMBOLS[name]} sits on its bound ({value:g}): the frames may not explain the "
+            "artifact.",
+            f"{name}-on-bound",
+            Gravity.SIZE,
+            "method",
+        )
         for name, value in found.items()
         if weights[name] is None and value in BOUNDS[name]
     )

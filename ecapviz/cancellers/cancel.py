@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ecapviz.analysis import windows
-from ecapviz.analysis.decompose import decompose
 from ecapviz.analysis.detection import fitted_wave, judge
+from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.analysis.spike import Spike, resting
 from ecapviz.cancellers.job import Job
 from ecapviz.cancellers.table import Method, applicable, lookup
 from ecapviz.errors import InputError, expect
+from ecapviz.notes import Gravity, Note
 from ecapviz.recording import FRAMES, Array, Mask, Recording, Result, Span, Trace, within
 
 _FEWEST = 8  # usable samples
@@ -42,12 +43,17 @@ def cancel(
     if window is None:
         spike = windows.spike([recording])
         window = find_window([recording], method, spike, options)
-        notes.append(f"No response window was given, so {windows.show(window)} is used.")
+        notes.append(windows.found_note(window))
     job = job_for(recording, method, (window,), fit, options)
     if job.trace.onset:
         notes.append(
-            f"The stimulus seems to be at {job.trace.onset * 1e3:.3g} ms, but latencies count from "
-            "time zero."
+            Note(
+                f"The stimulus seems to be at {job.trace.onset * 1e3:.3g} ms, but latencies "
+                "count from time zero.",
+                "stimulus-not-at-zero",
+                Gravity.TIMING,
+                "stimulus",
+            )
         )
     if polarity is None:
         polarity = find_polarity([job.trace])
@@ -85,10 +91,23 @@ def run(job: Job, method: str, polarity: int, options: dict[str, Any]) -> Result
     _require_samples(job.time, usable, job.window)
     if clipped := int((job.clipped & inside).sum()):
         warnings.append(
-            f"{clipped} clipped or lost samples reach the response window; no method can undo that."
+            Note(
+                f"{clipped} clipped or lost samples reach the response window; no method can "
+                "undo that.",
+                "clipped-in-window",
+                Gravity.SAMPLES,
+                "window",
+            )
         )
     elif not usable[inside][1:].all():
-        warnings.append("Part of the response window is lost to the spike or the blanking.")
+        warnings.append(
+            Note(
+                "Part of the response window is lost to the spike or the blanking.",
+                "spike-in-window",
+                Gravity.SAMPLES,
+                "window",
+            )
+        )
     return Result(
         time=job.time,
         ecap=job.data - estimate.artifact,

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from ecapviz.analysis.noise import noise_level
 from ecapviz.cancellers.job import Estimate, Job
 from ecapviz.errors import unknown
+from ecapviz.notes import Gravity, Note
 from ecapviz.recording import Array, Mask, within
 
 Columns = Callable[[Array, Array], list[Array]]
@@ -117,6 +118,11 @@ def _start(job: Job, fitted: Mask) -> float:
 def _estimate(job: Job, fitted: Mask, curve: _Curve, weights: dict[str, float]) -> Estimate:
     start = _start(job, fitted)
     anchored = (job.time[fitted] < job.window[0]).sum() >= 2
-    guess = "Hardly a fitted sample precedes the window, so the curve is a guess there."
+    guess = Note(
+        "Hardly a fitted sample precedes the window, so the curve is a guess there.",
+        "curve-is-a-guess",
+        Gravity.SIZE,
+        "method",
+    )
     artifact = job.extended(curve.values, start)
     return Estimate(artifact, weights, () if anchored else (guess,), job.time >= start)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecapviz.errors import InputError
+from ecapviz.notes import Note
 from ecapviz.recording import Array, Mask, Span, Trace, within
 
 
@@ -56,6 +57,6 @@ class Estimate:
 
     artifact: Array
     weights: Mapping[str, float] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     usable: Mask | bool = True
     interval: Span | None = None

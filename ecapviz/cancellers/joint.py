@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ecapviz.analysis.decompose import decompose
 from ecapviz.analysis.detection import fitted_wave, interval, judge
+from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.analysis.peaks import Peaks
 from ecapviz.cancellers.job import Estimate, Job
+from ecapviz.notes import Gravity, Note
 from ecapviz.recording import within
 
 
@@ -24,8 +25,12 @@ def joint(job: Job) -> Estimate:
             span = span[0], span[1] + 2.2 * lost
         if lost > 0.03 * peaks.amplitude and judge(job.trace).word != "none":
             warnings += (
-                f"The two polarities respond about {abs(delay) * 1e6:.0f} µs apart, so their mean "
-                "is smaller than either. The interval allows for that.",
+                Note(
+                    f"The two polarities respond about {abs(delay) * 1e6:.0f} µs apart, so their "
+                    "mean is smaller than either. The interval allows for that.",
+                    "polarities-apart",
+                    Gravity.INTERVAL,
+                ),
             )
     return Estimate(artifact, weights, warnings, interval=span)
 

@@ -9,6 +9,7 @@ from ecapviz.analysis.noise import tail_noise
 from ecapviz.analysis.shapes import bins
 from ecapviz.cancellers.job import Estimate, Job
 from ecapviz.errors import InputError
+from ecapviz.notes import Gravity, Note
 from ecapviz.recording import Array, within
 
 
@@ -63,7 +64,7 @@ def double_stimulus(job: Job, interval: float | None = None) -> Estimate:
     return Estimate(artifact, {"interval": float(interval)}, usable=usable)
 
 
-def _doubts(job: Job, name: str, artifact: Array) -> tuple[str, ...]:
+def _doubts(job: Job, name: str, artifact: Array) -> tuple[Note, ...]:
     """Warn of an offset, and of a template whose quick wiggles are those of the response."""
     template, warnings = job.frames[name], []
     noise = tail_noise(job.time, template, job.usable, job.window)
@@ -72,7 +73,12 @@ def _doubts(job: Job, name: str, artifact: Array) -> tuple[str, ...]:
         template[job.usable]
     ):
         warnings.append(
-            f"The {name} frame has an offset, which biases the fit: correct the baseline."
+            Note(
+                f"The {name} frame has an offset, which biases the fit: correct the baseline.",
+                "template-offset",
+                Gravity.SIZE,
+                "baseline",
+            )
         )
     grid = bins(job.time, job.usable, job.window)
     elapsed = grid.place - grid.place[0]
@@ -84,5 +90,12 @@ def _doubts(job: Job, name: str, artifact: Array) -> tuple[str, ...]:
     floor = max(4 * noise, 0.5 * np.linalg.norm(own), 1e-3 * np.linalg.norm(binned[0]))
     matters = abs((others[0] - others[1]) @ others[0]) > 0.08 * others[0] @ others[0]
     if matters and all(abs(own @ other) > floor * np.linalg.norm(other) for other in others):
-        warnings.append(f"The {name} frame seems to hold some response, which is subtracted too.")
+        warnings.append(
+            Note(
+                f"The {name} frame seems to hold some response, which is subtracted too.",
+                "template-holds-response",
+                Gravity.SIZE,
+                "method",
+            )
+        )
     return tuple(warnings)

@@ -4,11 +4,11 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-import ecapviz
 from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import PANELS
 from ecapviz.models.presets import PRESETS
+from ecapviz.version import __version__
 
 READING = {
     "variable": "sheet, or variable in a MATLAB or NumPy file",
@@ -79,7 +79,7 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     about = "Simulate the stimulus artifact and cancel it. Values are in SI units (s, V, A, m)."
     top = _Parser(prog="ecapviz", description=about)
-    top.add_argument("--version", action="version", version=ecapviz.__version__)
+    top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str, setup: bool = False, json: bool = True) -> Any:

@@ -11,10 +11,10 @@ from ecapviz.cli.output import complain, remark, say, show_json, show_table
 from ecapviz.errors import InputError
 from ecapviz.io import analyses, write_atomic
 from ecapviz.io.analyses import Analysis
-from ecapviz.studies import repeat
+from ecapviz.report import tables
+from ecapviz.series import repeat
+from ecapviz.series.series import Series
 from ecapviz.studies.parallel import INTERRUPTED, Unfinished
-from ecapviz.studies.series import Series
-from ecapviz.views.recordings import doubts, tables
 
 
 def clean(a: Namespace) -> int:
@@ -97,8 +97,7 @@ def _print(a: Namespace, file: str, series: Series) -> list[dict[str, Any]]:
         return [{"file": file, **row} for row in table.to_dict("records")]
     say(f"{file}, cleaned by {series.method}")
     show_table(tables.readable(series))
-    lines = [doubt.text for doubt in doubts.further(series)] + tables.cautions(series)
-    notes = [f"Note: {line}" for line in lines]
+    notes = [f"Note: {line}" for line in tables.remarks(series)]
     say("\n".join([*tables.given(series), *tables.findings(series), *notes, ""]))
     return []
 
@@ -106,16 +105,16 @@ def _print(a: Namespace, file: str, series: Series) -> list[dict[str, Any]]:
 def _export(
     a: Namespace, files: list[str], taken: set[str], series: Series, analysis: Analysis
 ) -> None:
-    from ecapviz.views.recordings import report
+    from ecapviz.report import exports
 
     names = [Path(file).name for file in files]
     outputs: dict[str, str | bytes] = {
-        "traces.csv": report.traces_csv(series),
-        "measurements.csv": report.measurements_csv(names, series),
-        f"figure.{a.figure}": report.figure(series, analysis, a.figure),
-        "report.html": report.report(names, series, analysis),
+        "traces.csv": exports.traces_csv(series),
+        "measurements.csv": exports.measurements_csv(names, series),
+        f"figure.{a.figure}": exports.figure(series, analysis, a.figure),
+        "report.html": series.report(files=names, analysis=analysis),
     }
-    stem = _unused(report.stem(names), taken)
+    stem = _unused(exports.stem(names), taken)
     for ending, data in outputs.items():
         write_atomic(Path(a.out, f"{stem}-{ending}"), data, [*a.files, *filter(None, [a.analysis])])
 

@@ -19,11 +19,11 @@ from ecapviz.io import setups, table_csv, write_atomic
 from ecapviz.io.export import frames_csv
 from ecapviz.models.presets import PRESETS
 from ecapviz.models.setup import PARAMETERS, Setup, parameter
+from ecapviz.report import study_charts
+from ecapviz.report.tables import rig_words
 from ecapviz.studies.advice import obstacle
-from ecapviz.studies.series import level_series
-from ecapviz.studies.sweep import steps
-from ecapviz.views.compare import charts as study_charts
-from ecapviz.views.recordings.tables import rig_words
+from ecapviz.studies.rig import RigWarning
+from ecapviz.studies.sweep import level_series, steps
 from ecapviz.views.server.places import shipped
 
 
@@ -63,7 +63,7 @@ def compare(a: Namespace) -> None:
     source = ev.read(a.file, **reading_flags(a)) if a.file else _setup(a)
     methods = a.methods.split(",") if a.methods else None
     with progress_bar("trials") as progress, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "This recording")  # it is printed below
+        warnings.filterwarnings("ignore", category=RigWarning)  # it is printed below
         how = {"seed": a.seed, "workers": a.workers, "progress": progress}
         how |= {"window": a.window, "amplitude": a.amplitude}
         table = ev.compare(source, methods, trials=a.trials, **how)
@@ -103,7 +103,7 @@ def reproduce(a: Namespace) -> None:
     with progress_bar("checks") as progress:
         claims = papers.reproduce(progress)
     if a.out:
-        from ecapviz.views.kit.figures import figure_file
+        from ecapviz.report.figures import figure_file
 
         for i, (chart, claim) in enumerate({c.figure: c for c in claims}.items(), 1):
             name = re.sub(r"[^a-z0-9]+", "-", f"{i:02} {claim.paper} {chart.title}".lower())

@@ -5,6 +5,7 @@ from ecapviz.io.formats import SUFFIXES
 from ecapviz.io.limits import LIMITS
 from ecapviz.io.reading import Preview, preview, read
 from ecapviz.io.sweeps.levels import in_names as levels_in_names
+from ecapviz.lazy import on_first_use
 
 __all__ = [
     "LIMITS",
@@ -17,3 +18,4 @@ __all__ = [
     "write_atomic",
     "write_frames",
 ]
+__getattr__ = on_first_use(__name__)

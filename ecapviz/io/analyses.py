@@ -14,9 +14,12 @@ import numpy as np
 
 from ecapviz.errors import InputError, unknown
 from ecapviz.io import stored
+from ecapviz.io.first_wording import with_code
 from ecapviz.io.options import checked
+from ecapviz.notes import Note
 
-FORMAT, _VERSION = "ecapviz-analysis", 1
+FORMAT = "ecapviz-analysis"
+_VERSION = 2  # version 1 has the doubts that were noted as sentences alone, without their codes
 LARGEST = 2_000_000  # bytes
 VERDICTS = "response", "none", "cannot tell"
 PANELS = "recorded", "cleaned", "waterfall", "growth"
@@ -54,7 +57,10 @@ class Analysis:
     series: bool = False
     files: tuple[tuple[str, str], ...] = ()
     corrections: tuple[Correction, ...] = ()
-    noted: tuple[str, ...] = ()
+    noted: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "noted", tuple(with_code(text) for text in self.noted))
 
     def settings(self) -> "Analysis":
         figure = {name: value for name, value in self.figure.items() if name != "row"}
@@ -145,6 +151,15 @@ def correction(given: Mapping[str, Any] | Correction) -> Correction:
     return Correction(given["what"], given["value"], **_tested("correction field", place, _PLACE))
 
 
+def as_stored(settings: Any) -> Any:
+    """As JSON gives them back: with lists and plain numbers in place of tuples and arrays."""
+
+    def plain(value: Any) -> Any:
+        return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
+
+    return json.loads(json.dumps(settings, default=plain))
+
+
 def settled(analysis: Analysis) -> Analysis:
     """With its settings checked, and in the form that they have in a file."""
     if not isinstance(analysis.reading, Mapping):
@@ -156,7 +171,7 @@ def settled(analysis: Analysis) -> Analysis:
         _tested("cleaning option", analysis.cleaning, _CLEANING),
         _tested("figure option", analysis.figure, _FIGURE),
     )
-    reading, cleaning, figure = json.loads(json.dumps(parts, default=np.ndarray.tolist))
+    reading, cleaning, figure = as_stored(parts)
     return replace(analysis, reading=reading, cleaning=cleaning, figure=figure)
 
 
@@ -164,8 +179,21 @@ def dumps(analysis: Analysis) -> str:
     file = {"format": FORMAT, "version": _VERSION}
     file |= {name: getattr(analysis, name) for name in ("reading", "cleaning", "figure", "series")}
     file["files"] = [{"name": name, "sha256": digest} for name, digest in analysis.files]
-    file |= {"corrections": [c.plain() for c in analysis.corrections], "noted": analysis.noted}
+    file["corrections"] = [c.plain() for c in analysis.corrections]
+    file["noted"] = [{"code": note.code, "text": str(note)} for note in analysis.noted]
     return json.dumps(file, indent=1) + "\n"
+
+
+def _is_noted(entry: Any) -> bool:
+    if isinstance(entry, dict):
+        return _text(entry.get("code")) and _text(entry.get("text"))
+    return _text(entry)
+
+
+def _noted(entry: str | dict[str, str]) -> Note:
+    if isinstance(entry, str):
+        return with_code(entry)
+    return Note(entry["text"], entry["code"])
 
 
 def loads(data: bytes | str) -> Analysis:
@@ -177,12 +205,12 @@ def loads(data: bytes | str) -> Analysis:
             lambda f: isinstance(f, dict) and _text(f.get("name")) and _text(f.get("sha256"))
         ),
         "corrections": _list_of(bool),
-        "noted": _list_of(_text),
+        "noted": _list_of(_is_noted),
     }
     parts = _tested("entry", file, entries)
     parts["files"] = tuple((one["name"], one["sha256"]) for one in parts.get("files", ()))
     parts["corrections"] = tuple(map(correction, parts.get("corrections", ())))
-    parts["noted"] = tuple(parts.get("noted", ()))
+    parts["noted"] = tuple(_noted(entry) for entry in parts.get("noted", ()))
     return settled(Analysis(**parts))
 
 

@@ -19,6 +19,7 @@ from ecapviz.io.source import CHUNK, Channel
 from ecapviz.io.sweeps import choices, scales
 from ecapviz.io.sweeps.assemble import assemble
 from ecapviz.io.sweeps.gather import Gatherer
+from ecapviz.notes import Note
 from ecapviz.recording import Array, Recording
 
 
@@ -66,7 +67,7 @@ def read(
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [*map(Path, path)]
     if not paths or len(set(paths)) < len(paths):
         raise InputError("Give at least one file, and each only once.")
-    files, notes = {}, list[str]()
+    files, notes = {}, list[Note]()
     short = len({one.name for one in paths}) == len(paths)
     for one in paths:
         with _as_input_error(one, named=len(paths) > 1):

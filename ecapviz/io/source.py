@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ecapviz.errors import InputError
+from ecapviz.formatting import listed as listed
 from ecapviz.io.limits import check_samples
+from ecapviz.notes import Note
 from ecapviz.recording import Array, Mask, Span
 
 CHUNK = 1 << 18
@@ -38,7 +40,7 @@ class Lazy:
 
 
 @dataclass(frozen=True)
-class Condition:
+class Metadata:
     """The fields of a `Recording` that a file can give. Sweeps that share them are averaged."""
 
     level: float | None = None
@@ -48,13 +50,13 @@ class Condition:
     spike_end: float | None = None
     interval: float | None = None
     distance: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     block: str = ""  # a part of the file, which is a label unless levels tell the parts apart
     serial: int = 0  # keeps apart recordings that are alike in all else
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Segment:
     """A sweep, or an unbroken stretch of a continuous recording.
 
     ``step``, ``start`` and ``time`` (the file's own stamps) are in the channel's time unit. The
@@ -68,7 +70,7 @@ class Trace:
     time: Array | None = None
     clipped: Mask | None = None
     frame: str = "signal"
-    condition: Condition = Condition()
+    condition: Metadata = Metadata()
     rough: bool = False
     name: str = ""
 
@@ -93,7 +95,7 @@ class Channel:
 
     name: str
     unit: str
-    traces: list[Trace]
+    traces: list[Segment]
     time_unit: str = "s"
     rails: Span | None = None
     kind: str = "signal"
@@ -112,7 +114,7 @@ class Source:
     format: str
     channels: list[Channel]
     events: dict[str, Array] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     cut: bool = False
     stackable: bool = False
 
@@ -125,15 +127,6 @@ def ask(cause: str, option: str, choices: Iterable[str] = ()) -> InputError:
     return InputError(" ".join(f"{cause}; set {option}{listed}.".split()), option, offered)
 
 
-def listed(names: Sequence[str]) -> str:
-    """
-    >>> listed(["2", "5", "7"])
-    '2, 5 and 7'
-    """
-    *most, last = names if len(names) <= 20 else [*names[:20], f"{len(names) - 20} more"]
-    return f"{', '.join(most)} and {last}" if most else last
-
-
 def distinct(names: Sequence[str]) -> list[str]:
     """``names``, with an empty one replaced by its index and a repeated one given its index."""
     seen: dict[str, None] = {}
@@ -143,7 +136,7 @@ def distinct(names: Sequence[str]) -> list[str]:
     return list(seen)
 
 
-def timed(time: Array, values: Array, even: bool = False, **details: Any) -> list[Trace]:
+def timed(time: Array, values: Array, even: bool = False, **details: Any) -> list[Segment]:
     """Samples with a time stamp each, as traces.
 
     A clock that restarts begins a new sweep. A few missing samples become NaN; a longer gap
@@ -170,7 +163,7 @@ def timed(time: Array, values: Array, even: bool = False, **details: Any) -> lis
         count = np.arange(len(time))
         slope, first = np.polyfit(count, time, 1)
         if np.abs(time - first - slope * count).max() < 0.55 * slope:
-            return [Trace(values, float(slope), float(time[0]), **details)]
+            return [Segment(values, float(slope), float(time[0]), **details)]
     ends = (np.flatnonzero((steps < 0) | (strides > 16)) + 1).tolist()
     if ((strides > 1) | (steps < 0) | ((steps > 0) & (steps < 0.4 * usual))).mean() > 0.2:
         raise InputError("The times are not evenly spaced, so this is not a sampled recording.")
@@ -182,11 +175,11 @@ def timed(time: Array, values: Array, even: bool = False, **details: Any) -> lis
         step = (time[b - 1] - time[a]) / index[-1] if index[-1] else usual
         regular = np.abs(time[a:b] - time[a] - index * step).max() < 1e-3 * step
         stamps = time[a:b] if regular and len(filled) == b - a else None
-        traces.append(Trace(filled, float(step), float(time[a]), stamps, **details))
+        traces.append(Segment(filled, float(step), float(time[a]), stamps, **details))
     return traces
 
 
-def _rounded(time: Array, values: Array, details: dict[str, Any]) -> list[Trace]:
+def _rounded(time: Array, values: Array, details: dict[str, Any]) -> list[Segment]:
     """A trace for each run of the clock, if rounding explains why its stamps are not on a line."""
     traces = []
     for part in np.split(np.arange(len(time)), np.flatnonzero(np.diff(time) < 0) + 1):
@@ -199,5 +192,10 @@ def _rounded(time: Array, values: Array, details: dict[str, Any]) -> list[Trace]
         slope, first = np.polyfit(count, stamps, 1, w=1 / grain)
         if (np.abs(stamps - first - slope * count) > grain).any():
             return []
-        traces.append(Trace(values[part], float(slope), float(stamps[0]), rough=True, **details))
+        traces.append(Segment(values[part], float(slope), float(stamps[0]), rough=True, **details))
     return traces
+
+
+# As release 4f5e486 named them.
+Trace = Segment
+Condition = Metadata

@@ -1,1 +1,5 @@
-"""Many runs: scores, comparisons, sweeps, advice, series and the papers' claims."""
+"""Many simulations: scores, comparisons, sweeps, advice and the papers' claims."""
+
+from ecapviz.lazy import on_first_use
+
+__getattr__ = on_first_use(__name__)

@@ -63,9 +63,10 @@ def compare(
     seeds = [check_seed(seed) + i for i in range(trials)]
     how: dict[str, Any] = {"workers": workers, "progress": progress, "stop": stop}
     if not isinstance(setup, Setup):
-        table = on_rig(rig.prepare(setup, window), names, amplitude, seeds, **how)
-        if warning := table["warning"][0]:
-            warnings.warn(warning, stacklevel=2)
+        own = rig.prepare(setup, window)
+        table = on_rig(own, names, amplitude, seeds, **how)
+        if own.warning:
+            warnings.warn(rig.RigWarning(own.warning), stacklevel=2)
         return table
     if window is not None or amplitude is not None:
         raise InputError("window and amplitude are for a recording; a set-up has its own.")

@@ -20,6 +20,7 @@ import cloudpickle
 from ecapviz.cancellers.own import added
 from ecapviz.cancellers.table import METHODS, Method
 from ecapviz.errors import InputError
+from ecapviz.notes import Gravity, Note
 from ecapviz.studies import cluster
 from ecapviz.studies.workers import Lost, Pool, Share, cores
 
@@ -33,10 +34,18 @@ _MOST_LOST = 3  # after that many, whatever kills the workers is taken to be her
 class Unfinished(UserWarning):
     """A run that ended with only ``done`` of its tasks; ``cause`` says why."""
 
+    code = "run-unfinished"
+
     def __init__(self, done: int, total: int, unit: str, cause: str) -> None:
         verb = "is" if total - done == 1 else "are"
-        super().__init__(f"{total - done} of {total} {unit} {verb} missing: {cause}.")
-        self.done, self.cause = done, cause
+        text = f"{total - done} of {total} {unit} {verb} missing: {cause}."
+        super().__init__(Note(text, self.code, Gravity.MISSING))
+        self.done = done
+        self.cause = cause
+        self._arguments = done, total, unit, cause
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Unfinished, self._arguments
 
 
 class _Watch(NamedTuple):

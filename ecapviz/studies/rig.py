@@ -10,20 +10,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecapviz.analysis import windows
-from ecapviz.analysis.decompose import decompose
 from ecapviz.analysis.detection import judge
+from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.cancellers.cancel import frames_used, job_for
 from ecapviz.cancellers.table import choose, lookup
 from ecapviz.errors import InputError, expect
+from ecapviz.notes import Gravity, Note, as_notes, has_code
 from ecapviz.recording import Array, Recording, Span, Trace, Truth
-from ecapviz.studies import landmarks
-from ecapviz.studies.cleaning import clean
-from ecapviz.studies.series import Condition, Series
+from ecapviz.series import landmarks
+from ecapviz.series.cleaning import clean
+from ecapviz.series.condition import Condition
+from ecapviz.series.series import Series
 
 # A masker's own response is the same in its two frames, and a second pulse gets no answer.
 _RESPONDING = "signal", "ac", "ca", "double"
 _SIZES = 20, 100  # times the noise, if no size is known
 _FINE = 1.08  # the ratio to which the smallest response is found
+_USE_SILENCE = "Use a subthreshold level, or saline."
+
+
+class RigWarning(UserWarning):
+    """The recording that was given to `compare` may not be silent."""
+
+    def __init__(self, note: str) -> None:
+        super().__init__(note)
+        self.code = as_notes([note])[0].code
 
 
 class Rig(NamedTuple):
@@ -60,14 +71,16 @@ def quietest(series: Series, chosen: Condition, stay: bool = True) -> Condition:
     below = takewhile(lambda c: not c.measurement.detected, own)
     silent = [c for c in below if c.measurement.verdict == "none"]
     silent = silent or [c for c in series.conditions if c.measurement.verdict == "none"][:1]
-    return (silent or own[:1])[-2:][0]
+    if not silent:
+        return own[0]
+    return silent[-2] if len(silent) > 1 else silent[0]
 
 
 def of_series(series: Series, quiet: Condition) -> Rig:
     """The waves to add are as large as its own, and lie in their window, if it has any."""
     found = [c.measurement for c in series.conditions if c.wave == quiet.wave]
     sizes = [m.peak_to_peak for m in found if m.detected]
-    guessed = not sizes and any(note.startswith("No response window") for note in series.notes)
+    guessed = not sizes and has_code(series.notes, "window-found")
     recording = replace(quiet.recording, window=None if guessed else quiet.result.window)
     return _of_recording(recording, None)._replace(size=float(np.median(sizes)) if sizes else None)
 
@@ -78,15 +91,18 @@ def _of_recording(recording: Recording, window: Span | None) -> Rig:
     whole = windows.whole_window(recording.time, windows.spike([recording]))
     recording = replace(recording, window=recording.window or _early_window(recording))
     own, anywhere = _trace(recording), _trace(replace(recording, window=whole))
-    words, warning = (judge(own).word, judge(anywhere).word), ""
-    if "response" in words:
-        where = "" if words[0] == "response" else ", outside the window"
-        warning = f"This recording seems to hold a response already{where}, which counts as error."
-    elif words[0] != "none":
-        warning = f"This recording may hold a response already: {judge(own).reason}."
+    in_window = judge(own)
+    if in_window.word == "response" or judge(anywhere).word == "response":
+        where = "" if in_window.word == "response" else ", outside the window"
+        text = f"This recording seems to hold a response already{where}, which counts as error."
+        warning: str = Note(f"{text} {_USE_SILENCE}", "rig-holds-response", Gravity.SIZE)
+    elif in_window.word != "none":
+        text = f"This recording may hold a response already: {in_window.reason}."
+        warning = Note(f"{text} {_USE_SILENCE}", "rig-may-hold-response", Gravity.SIZE)
+    else:
+        warning = ""
     noise = max(decompose(own).noise.rms, 1e-9)
-    advice = " Use a subthreshold level, or saline." * bool(warning)
-    return Rig(recording, noise, warning + advice, words[0] != "response")
+    return Rig(recording, noise, warning, silent=in_window.word != "response")
 
 
 def _early_window(recording: Recording) -> Span:

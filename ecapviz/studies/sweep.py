@@ -1,7 +1,7 @@
 """One method over a grid of settings, or over a random cohort."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from numbers import Integral
 from threading import Event
@@ -13,10 +13,11 @@ import pandas as pd
 from ecapviz.analysis.measure import measure
 from ecapviz.cancellers.table import lookup
 from ecapviz.errors import InputError
-from ecapviz.hardware.chain import check_seed
+from ecapviz.hardware.chain import check_seed, simulate
 from ecapviz.models.parameters import Choice, Count
 from ecapviz.models.presets import PRESETS
 from ecapviz.models.setup import Setup, parameter
+from ecapviz.recording import Recording
 from ecapviz.studies import parallel
 from ecapviz.studies.scoring import artifact_size, score, trial
 
@@ -125,3 +126,11 @@ def _point(
         "detected": found.detected,
         **{name: result.weights.get(name, math.nan) for name in ("alpha", "beta")},
     }
+
+
+def level_series(
+    setup: Setup, levels: Sequence[float], seed: int = 0, frames: Sequence[str] | None = None
+) -> list[Recording]:
+    """Simulate ``setup`` at each of ``levels``, in A, with fresh noise for each."""
+    setups = [setup.replace({"stimulus.level": level}) for level in sorted(levels)]
+    return [simulate(one, seed + i, frames) for i, one in enumerate(setups)]

@@ -7,16 +7,16 @@ import panel as pn
 
 from ecapviz.errors import InputError, unknown
 from ecapviz.recording import Array
+from ecapviz.report import charts as series_charts
+from ecapviz.report import tables
+from ecapviz.series.series import Series
 from ecapviz.studies.chart import traces
-from ecapviz.studies.series import Series
 from ecapviz.views.bench.page import PLOTS, compact, page
 from ecapviz.views.compare.page import Compare
 from ecapviz.views.kit import folders, layout, patches, plots
 from ecapviz.views.kit.state import KEYS, State
 from ecapviz.views.kit.visit import explain
 from ecapviz.views.papers.page import Papers
-from ecapviz.views.recordings import charts as series_charts
-from ecapviz.views.recordings import tables
 from ecapviz.views.recordings.page import Recordings
 
 __all__ = ["bench", "compare", "explore", "papers", "plot", "recordings", "show", "start"]
@@ -87,6 +87,6 @@ def plot(time: Array, volts: Mapping[str, Array], title: str = "") -> pn.pane.Bo
 
 def show(series: Series) -> pn.Column:
     """What `clean` found: traces, the growth curve and the fits."""
-    words = tables.findings(series) + tables.given(series) + tables.cautions(series)
+    words = tables.findings(series) + tables.given(series) + [*tables.remarks(series)]
     charts = (plots.plot(chart) for chart in series_charts.overview(series))
     return layout.column(layout.grid(*charts), layout.html(layout.small(words)))

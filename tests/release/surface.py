@@ -26,7 +26,7 @@ from ecapviz.cli.arguments import parser
 from ecapviz.io import setups
 from ecapviz.models.presets import PRESETS
 from ecapviz.recording import FRAMES
-from ecapviz.studies.series import Series
+from ecapviz.series.series import Series
 from ecapviz.views import pages
 from ecapviz.views.kit.layout import PAGES
 from ecapviz.views.kit.state import KEYS
@@ -148,8 +148,7 @@ def modules():
 def store_analysis(folder):
     """A small file, an analysis of it with corrections and noted doubts, and what that gives."""
     from ecapviz.io import analyses
-    from ecapviz.studies import repeat
-    from ecapviz.views.recordings.doubts import doubts
+    from ecapviz.series import repeat
 
     data = Path(shutil.copy(HERE / "analysis-v1.csv", folder / "analysis.csv"))
     analysis = analyses.Analysis(
@@ -165,8 +164,10 @@ def store_analysis(folder):
         ),
     )
     series = repeat.run(analysis, ev.read(data, **analysis.reading))
-    noted = tuple(doubt.text for doubt in doubts(series))
-    (folder / "analysis.json").write_text(analyses.dumps(dataclasses.replace(analysis, noted=noted)))
+    noted = series.doubts
+    (folder / "analysis.json").write_text(
+        analyses.dumps(dataclasses.replace(analysis, noted=noted))
+    )
     series.table().to_csv(folder / "analysis-results.csv", index=False)
 
 

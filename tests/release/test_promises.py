@@ -2,17 +2,20 @@
 
 import csv
 import json
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlencode
 
 import numpy as np
+import pandas as pd
 import pytest
 import surface
 
 import ecapviz as ev
-from ecapviz.io import setups
+from ecapviz.io import analyses, setups
 from ecapviz.models.setup import PARAMETERS
 from ecapviz.recording import FRAMES
+from ecapviz.series import repeat
 from ecapviz.studies.papers import CHECKS
 from ecapviz.views.kit.layout import PAGES
 from ecapviz.views.kit.state import State
@@ -34,10 +37,17 @@ def promised(request):
     return json.loads(request.param.read_text())
 
 
-@pytest.fixture
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    surface.run(surface.SERIES)
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """What `surface.py` stores of this tree."""
+    folder = tmp_path_factory.mktemp("release")
+    surface.store(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def today(stored):
+    return json.loads((stored / "promises.json").read_text())
 
 
 def lost(before, now):
@@ -62,8 +72,44 @@ def test_every_call_still_binds_as_it_did(promised):
 
 
 @pytest.mark.parametrize("part", ["attributes", "columns", "words"])
-def test_no_name_is_lost(promised, scratch, part):
-    assert lost(promised[part], getattr(surface, part)()) == {}
+def test_no_name_is_lost(promised, today, part):
+    assert lost(promised[part], today[part]) == {}
+
+
+def test_columns_keep_their_order_and_new_ones_go_at_the_end(promised, today):
+    for table, old in promised["columns"].items():
+        now = today["columns"][table]
+        assert [column for column in now if column in old] == old, table
+        if "modules" in promised:  # 4f5e486 put new columns between those of the first release
+            # A CSV file has its format version last.
+            old = [column for column in old if not column.startswith("ecapviz_")]
+            assert now[: len(old)] == old, table
+
+
+def test_every_name_still_imports_from_its_module():
+    promised = json.loads((HERE / "4f5e486/promises.json").read_text())["modules"]
+    found = {name: dir(import_module(name)) for name in promised}
+    assert lost(promised, found) == {}
+
+
+def test_a_moved_name_is_the_same_object_and_an_unknown_module_is_still_an_error():
+    from ecapviz.studies.series import Series
+
+    from ecapviz.studies import cleaning
+
+    assert (cleaning.clean, Series) == (ev.clean, ev.Series)
+    with pytest.raises(ModuleNotFoundError):
+        import_module("ecapviz.studies.nothing")
+
+
+def test_this_release_has_a_number_of_its_own():
+    assert ev.__version__ != "0.1.0"
+
+
+def test_the_script_stores_what_the_tests_read(stored, today):
+    assert {path.name for path in stored.iterdir()} >= {p.name for p in HERE.glob("4f5e486/*")}
+    assert today.keys() >= json.loads((HERE / "4f5e486/promises.json").read_text()).keys()
+    assert ev.load_setup(stored / "setup-cochlear.json").values() == ev.preset("cochlear").values()
 
 
 def test_claims_keep_their_columns(promised):
@@ -77,6 +123,7 @@ def test_every_flag_takes_what_it_took(promised):
         assert new["takes"] == old["takes"], flag
         assert new["required"] <= old["required"], flag
         assert set(old["choices"]) <= set(new["choices"]), flag
+        assert new["default"] == old.get("default", new["default"]), flag
     commands = promised["flags"]["command"]["choices"]
     assert not [
         flag for flag, new in now.items() if new["required"] and flag.split()[0] in commands
@@ -116,25 +163,38 @@ def test_a_whole_stored_setup_takes_nothing_from_todays_preset(setup_file):
         assert all(v == PARAMETERS[k].default for k, v in setup.values().items() if k not in stored)
 
 
-def test_every_released_key_still_has_an_effect(promised):
+def test_every_released_key_still_has_an_effect():
     base = {"amplifier.rails": 2e-3, "stimulus.shape": "biphasic", "protocol.interval": 1e-3}
+    # Some keys act only together with others.
+    needs = {
+        "stimulator.dial": {"stimulator.mode": "voltage"},
+        "stimulator.source_resistance": {"stimulator.mode": "voltage"},
+        "nerve.chronaxie": {"stimulus.phase_width": 2e-4},
+        "stimulator.compliance": {"stimulus.level": 0.05},
+    }
 
     def outcome(changes):
         r = ev.simulate(ev.preset("nerve", base | changes), frames=FRAMES)
         default = list(ev.simulate(ev.preset("nerve", changes)).frames)
         return np.hstack([*r.frames.values(), r.window]).tobytes(), default
 
-    for key in promised["keys"].keys() & PARAMETERS.keys():
+    released = set()
+    for path in HERE.glob("*/promises.json"):
+        released |= json.loads(path.read_text())["keys"].keys()
+    usual, idle = outcome({}), []
+    for key in sorted(released & PARAMETERS.keys()):
         kind, value = PARAMETERS[key], ev.preset("nerve", base)[key]
         if hasattr(kind, "objects"):
             other = next(word for word in kind.objects if word != value)
         else:
             other = value * 0.8 or kind.bounds[1] / 1e4
             other = int(other) if isinstance(value, int) else other
-        mode = {"stimulator.mode": "voltage"} if key.endswith(("dial", "source_resistance")) else {}
-        mode |= {"stimulus.phase_width": 2e-4} if key == "nerve.chronaxie" else {}
+            other = other if other >= kind.bounds[0] else 2 * value
         other = 1e6 if value == 1e13 else other
-        assert outcome(mode | {key: other}) != outcome(mode), key
+        mode = needs.get(key, {})
+        if outcome(mode | {key: other}) == (outcome(mode) if mode else usual):
+            idle.append(key)
+    assert idle == []
 
 
 @pytest.fixture(**each("*/frames.csv"))
@@ -160,3 +220,22 @@ def test_stored_frames_open_whole(frames_file):
         for name, values in found.items():
             assert list(values) == [float(cell) for cell in own[name][: len(values)]], name
         assert (len(r.time), r.level_unit) == (len(own["time_s"]), "A")
+
+
+@pytest.fixture(**each("*/analysis.json"))
+def analysis_file(request):
+    return request.param
+
+
+def test_a_stored_analysis_gives_what_it_gave_and_its_doubts_stay_noted(analysis_file):
+    analysis = analyses.load(analysis_file)
+    recordings = ev.read(analysis_file.with_suffix(".csv"), **analysis.reading)
+    series = repeat.run(analysis, recordings)
+    then = pd.read_csv(analysis_file.with_name("analysis-results.csv"))
+    figures = then.select_dtypes("number").dropna(axis="columns")
+    np.testing.assert_allclose(series.table()[figures.columns], figures, rtol=1e-4)
+    for column in ("verdict", "by_hand", "given"):
+        assert list(series.table()[column]) == list(then[column])
+    assert len(series.doubts) == len(analysis.noted) == 3
+    assert [doubt.code for doubt in series.doubts] == [note.code for note in analysis.noted]
+    assert all(doubt.is_among(analysis.noted) for doubt in series.doubts)

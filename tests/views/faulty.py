@@ -3,7 +3,8 @@
 import os
 import signal
 
-from ecapviz.views.recordings import jobs, tables
+from ecapviz.report import tables
+from ecapviz.views.recordings import jobs
 
 _CLEAN = jobs.clean
 

@@ -15,10 +15,9 @@ from PIL import Image
 
 import ecapviz as ev
 from ecapviz.io.analyses import Analysis
+from ecapviz.report import charts, exports, figures, methods
 from ecapviz.studies.chart import Chart, Layer
-from ecapviz.studies.series import level_series
-from ecapviz.views.kit import figures
-from ecapviz.views.recordings import charts, methods, report
+from ecapviz.studies.sweep import level_series
 
 
 @pytest.fixture(scope="module")
@@ -60,15 +59,15 @@ def test_no_text_is_clipped_tiny_or_printed_over_another(request, name, width):
 
 def test_the_files_have_the_width_the_panels_and_text_that_can_be_edited(series):
     analysis = Analysis(figure={"width": 85, "panels": ["waterfall", "growth"]})
-    svg = ElementTree.fromstring(report.figure(series, analysis, "svg"))
+    svg = ElementTree.fromstring(exports.figure(series, analysis, "svg"))
     words = {text.text for text in svg.iterfind(".//{*}text")}
     threshold = f"{series.growth[''].threshold * 1e3:.3g} mA"
     assert {"A", "B", "Threshold", threshold, "Stimulus level (mA)"} <= words
     assert not words & {"C", "Estimated artifact"}
     assert float(svg.get("width").removesuffix("pt")) == pytest.approx(85 / 25.4 * 72, abs=0.1)
-    pdf = report.figure(series, analysis, "pdf")
+    pdf = exports.figure(series, analysis, "pdf")
     assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
-    png = Image.open(io.BytesIO(report.figure(series, analysis, "png")))
+    png = Image.open(io.BytesIO(exports.figure(series, analysis, "png")))
     assert png.width == pytest.approx(85 / 25.4 * 300, abs=1)
 
 
@@ -105,7 +104,7 @@ def test_the_methods_say_what_was_done_and_cite_it(lab, series):
 @pytest.mark.parametrize("method", ["alt", "galt+b", "exponential", "none"])
 def test_a_report_without_intervals_mentions_none(method):
     one = ev.clean(ev.simulate(ev.preset("cochlear")), method)
-    page = re.sub(r'src="[^"]*"', "", report.report(["one.csv"], one, Analysis()))
+    page = re.sub(r'src="[^"]*"', "", exports.report(["one.csv"], one, Analysis()))
     assert not re.search(r"(?i)interval|95 %|±", page)
     assert ("Alvarez" in page) == ("alt" in method)
     assert ("β = −1 and α chosen" in page) == (method == "galt+b")

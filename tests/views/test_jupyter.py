@@ -16,7 +16,7 @@ from serving import downloaded, free_port, handle, plotted, running, until
 
 import ecapviz as ev
 from ecapviz.io import write_frames
-from ecapviz.views.recordings import report
+from ecapviz.report import exports
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -94,7 +94,7 @@ def test_a_file_goes_up_and_down_inside_jupyterlab(page, jupyter, tmp_path):
     run_all(page, jupyter, "recordings")
     page.locator(".zone input[type=file]").set_input_files(tmp_path / "one.csv")
     page.get_by_text("one.csv: a response in 1 of 1").wait_for()
-    expected = report.traces_csv(ev.clean(ev.read(tmp_path / "one.csv")))
+    expected = exports.traces_csv(ev.clean(ev.read(tmp_path / "one.csv")))
     # The kernel's number of BLAS threads can change the last digits of a fit.
     tables = pd.read_csv(downloaded(page, "Traces")), pd.read_csv(StringIO(expected))
     pd.testing.assert_frame_equal(*tables, rtol=1e-6, atol=1e-11)

@@ -23,12 +23,13 @@ from panel.io.state import set_curdoc
 from ecapviz import views
 from ecapviz.cancellers.table import METHODS
 from ecapviz.models.presets import PRESETS, preset
+from ecapviz.report import names
+from ecapviz.report.style import thinned
 from ecapviz.studies.chart import Chart, Layer
-from ecapviz.views.kit import budget, download, folders, names, patches, upload
+from ecapviz.views.kit import budget, download, folders, patches, upload
 from ecapviz.views.kit.plots import LivePlot
 from ecapviz.views.kit.sheet import Sheet
 from ecapviz.views.kit.state import KEYS
-from ecapviz.views.kit.style import thinned
 from ecapviz.views.kit.visit import Visit
 from ecapviz.views.kit.work import Work
 from ecapviz.views.server.password import Brake

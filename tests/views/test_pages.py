@@ -9,9 +9,9 @@ from serving import address, downloaded, handle, plotted, press, serving, status
 
 import ecapviz as ev
 from ecapviz.io import write_frames
+from ecapviz.report.names import of_method
 from ecapviz.studies.scoring import trial
-from ecapviz.studies.series import level_series
-from ecapviz.views.kit.names import of_method
+from ecapviz.studies.sweep import level_series
 
 
 @pytest.fixture(scope="module")

@@ -18,13 +18,14 @@ import ecapviz as ev
 from ecapviz.io import write_frames
 from ecapviz.io.analyses import Correction
 from ecapviz.models.presets import PRESETS
-from ecapviz.studies.cleaning import methods_for
+from ecapviz.report.charts import scale
+from ecapviz.report.names import of_method
+from ecapviz.series.cleaning import methods_for
+from ecapviz.series.series import Series
 from ecapviz.studies.papers import reproduce
 from ecapviz.studies.scoring import frames_for
-from ecapviz.studies.series import Series, level_series
-from ecapviz.views.kit.names import of_method
+from ecapviz.studies.sweep import level_series
 from ecapviz.views.kit.state import PANELS
-from ecapviz.views.recordings.charts import scale
 
 SEEDS = [int(seed) for seed in os.environ.get("ECAPVIZ_WALKS", "1").split(",")]
 NERVES = ["nerve", "cochlear", "median-nerve", "earthworm"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecapviz.io import units
 from ecapviz.io.formats.common.columns import kind_of
-from ecapviz.io.source import Channel, Condition, Source, Trace, distinct
+from ecapviz.io.source import Channel, Metadata, Segment, Source, distinct
 
 _FIELDS = {"start", "interval", "chaninfo", "frameinfo", "values"}
 
@@ -27,13 +27,13 @@ def open_export(variable: Any) -> Source:
         labels = [
             f"State {state} {label}".strip() for state, label in zip(states, labels, strict=True)
         ]
-    conditions = [Condition(label=label * (len(set(labels)) > 1)) for label in labels]
+    conditions = [Metadata(label=label * (len(set(labels)) > 1)) for label in labels]
     sizes = [int(_field(frame, "points") or len(values)) for frame in frames]
     source = Source("CED Signal MATLAB", [], cut=True)
     time_unit = units.fold(_field(export, "xunits")) or "s"
     for at, name in enumerate(distinct([str(_field(channel, "title")) for channel in about])):
         traces = [
-            Trace(values[: sizes[i], at, i], step, start, condition=condition)
+            Segment(values[: sizes[i], at, i], step, start, condition=condition)
             for i, condition in enumerate(conditions)
         ]
         unit = str(_field(about[at], "units")).strip()

@@ -9,7 +9,8 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io import units
 from ecapviz.io.formats.common import numbers, text
-from ecapviz.io.source import Channel, Condition, Hints, Source, Trace
+from ecapviz.io.source import Channel, Hints, Metadata, Segment, Source
+from ecapviz.notes import Note
 
 _BUFFERS = {"A": "signal", "B": "masker_probe", "C": "masker", "D": "blank"}
 _PEAK_WINDOW = (200e-6, 900e-6)  # where the vendor's software picks N1 and P1
@@ -68,13 +69,23 @@ def _measurements(series_table: text.Table, buffer_table: text.Table) -> Source:
         if not own or "forward" not in technique:
             # The buffers of other techniques bear the same letters but are other frames.
             why = "was not made by forward masking" if own else "has no buffers"
-            source.notes.append(f"Measurement {number:g} {why} and is left out.")
+            source.notes.append(
+                Note(f"Measurement {number:g} {why} and is left out.", "measurement-left-out")
+            )
             continue
         flags = "".join(status[np.concatenate(list(own.values()))])
-        notes = ["The implant's amplifier clipped."] * ("X" in flags)
-        notes += ["The stimulus was out of compliance: weaker than its level."] * ("O" in flags)
+        notes = []
+        if "X" in flags:
+            notes.append(Note("The implant's amplifier clipped.", "implant-clipped"))
+        if "O" in flags:
+            notes.append(
+                Note(
+                    "The stimulus was out of compliance: weaker than its level.",
+                    "implant-compliance",
+                )
+            )
         level = float(series["probe current level"][at])
-        condition = Condition(level, "CL", label, _PEAK_WINDOW, notes=tuple(notes))
+        condition = Metadata(level, "CL", label, _PEAK_WINDOW, notes=tuple(notes))
         for frame, index in own.items():
             # High resolution interleaves buffers that were recorded at shifted delays.
             index.sort(key=buffers["time"].__getitem__)
@@ -82,9 +93,14 @@ def _measurements(series_table: text.Table, buffer_table: text.Table) -> Source:
             step = np.ptp(time) / max(len(time) - 1, 1)
             clipped = np.char.find(status[index], "X") >= 0
             values = buffers["sample"][index]
-            traces.append(Trace(values, step, time[0], time, clipped, frame, condition))
+            traces.append(Segment(values, step, time[0], time, clipped, frame, condition))
     if strays := {number for number, _ in rows} - set(series["nrt nr"]):
-        source.notes.append(f"{len(strays)} sets of buffers belong to no measurement; left out.")
+        source.notes.append(
+            Note(
+                f"{len(strays)} sets of buffers belong to no measurement; left out.",
+                "stray-buffers",
+            )
+        )
     if not traces:
         raise InputError(
             "The export holds no forward-masking buffers, the only ones that are read."

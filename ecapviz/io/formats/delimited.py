@@ -6,10 +6,11 @@ from pathlib import Path
 from ecapviz.io.formats import labchart
 from ecapviz.io.formats.common import tables, text
 from ecapviz.io.source import Hints, Source
+from ecapviz.notes import Note
 
 
 def open_text(path: Path, hints: Hints) -> Source:
-    notes: list[str] = []
+    notes: list[Note] = []
     content = text.decode(path, hints.encoding, notes)
     if labchart.is_labchart(content):
         source = labchart.open_labchart(content, hints)

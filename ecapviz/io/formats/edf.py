@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ecapviz.errors import InputError
-from ecapviz.io.source import Channel, Hints, Lazy, Source, Trace, distinct
+from ecapviz.io.source import Channel, Hints, Lazy, Segment, Source, distinct
+from ecapviz.notes import Note
 from ecapviz.recording import Array
 
 
@@ -24,7 +25,9 @@ def open_edf(path: Path, hints: Hints) -> Source:
         edf = edfio.read_edf(path, header_encoding="latin-1")
     source = Source("EDF", [])
     if any(re.search("truncated|data records", str(warning.message)) for warning in caught):
-        source.notes.append("The file is cut short; its whole records are read.")
+        source.notes.append(
+            Note("The file is cut short; its whole records are read.", "file-cut-short")
+        )
     if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
         raise InputError("The EDF+ file has gaps in time; export each continuous part by itself.")
 
@@ -35,7 +38,7 @@ def open_edf(path: Path, hints: Hints) -> Source:
         values = Lazy(signal.samples_per_data_record * edf.num_data_records, partial(load, signal))
         low, high = sorted(signal.physical_range)
         half = (high - low) / abs(signal.digital_max - signal.digital_min) / 2
-        traces = [Trace(values, 1 / signal.sampling_frequency)]
+        traces = [Segment(values, 1 / signal.sampling_frequency)]
         rails = (low + half, high - half)
         source.channels.append(Channel(name, signal.physical_dimension, traces, rails=rails))
     events = defaultdict(list)

@@ -15,7 +15,8 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io.formats.common.rawio import converter_rails
 from ecapviz.io.limits import check_samples
-from ecapviz.io.source import Channel, Hints, Lazy, Source, Trace, distinct
+from ecapviz.io.source import Channel, Hints, Lazy, Segment, Source, distinct
+from ecapviz.notes import Note
 from ecapviz.recording import Array
 
 _MAGIC = {b"\x02\x27\x91\xc6": "rhd", b"\xac\x27\x91\xd6": "rhs"}
@@ -65,21 +66,26 @@ def open_intan(path: Path, hints: Hints) -> Source:
         stamps, inputs, limited = _attached(path, np.dtype(fields), offset, streams, source.notes)
     if limited:
         source.notes.append(
-            f"The stimulator reached its compliance limit on {', '.join(limited)}, so the current "
-            "was less than the level says."
+            Note(
+                f"The stimulator reached its compliance limit on {', '.join(limited)}, so the "
+                "current was less than the level says.",
+                "stimulator-compliance",
+            )
         )
     edges = [0, *(np.flatnonzero(np.diff(stamps) != 1) + 1).tolist(), len(stamps)]
     if len(edges) > max(len(stamps) // 500, 4):
         raise InputError("The time stamps do not count up; the file is damaged.")
     if len(edges) > 2:
-        source.notes.append(f"The time stamps have {len(edges) - 2} gaps; no sweep crosses one.")
+        source.notes.append(
+            Note(f"The time stamps have {len(edges) - 2} gaps; no sweep crosses one.", "time-gaps")
+        )
     # Times count from the file's first sample, though a later file of a session starts past zero.
     parts = [(a, b, (int(stamps[a]) - int(stamps[0])) / rate) for a, b in pairwise(edges)]
     titles = distinct([one.about["custom_channel_name"] for one in inputs])
     for name, one in zip(titles, inputs, strict=True):
         about, skip, kind = one.about, one.skip, _about(one.stream)[0]
         traces = [
-            Trace(Lazy(b // skip - a // skip, partial(_load, one, a // skip)), skip / rate, start)
+            Segment(Lazy(b // skip - a // skip, partial(_load, one, a // skip)), skip / rate, start)
             for a, b, start in parts
         ]
         rails = converter_rails("uint16", about["gain"], about["offset"])
@@ -106,14 +112,16 @@ def _load(one: _Input, first: int, start: int, stop: int) -> Array:
 
 
 def _attached(
-    path: Path, layout: Any, offset: int, streams: list[tuple[Any, str]], notes: list[str]
+    path: Path, layout: Any, offset: int, streams: list[tuple[Any, str]], notes: list[Note]
 ) -> tuple[Any, list[_Input], list[str]]:
     """The time stamps, the inputs, and the channels that met the compliance limit."""
     count, spare = divmod(path.stat().st_size - offset, layout.itemsize)
     if count < 1:
         raise InputError("The Intan file has a header but no samples; keep its .dat files with it.")
     if spare:
-        notes.append("The last block of the file is cut short and is left out.")
+        notes.append(
+            Note("The last block of the file is cut short and is left out.", "last-block-cut-short")
+        )
     size, stride = layout["timestamp"].shape[0], max(_READ_BYTES // layout.itemsize, 1)
     check_samples(count * size)
 

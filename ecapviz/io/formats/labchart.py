@@ -13,7 +13,8 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io import units
 from ecapviz.io.formats.common import numbers, text
-from ecapviz.io.source import Channel, Condition, Hints, Source, Trace, distinct, timed
+from ecapviz.io.source import Channel, Hints, Metadata, Segment, Source, distinct, timed
+from ecapviz.notes import Note
 
 _BLOCK = re.compile(r'(?im)^[ "]*(?=interval *=)')
 _KEY = re.compile(r'[ "]*([A-Za-z]+) *="?[\t;,]?(.*)\n')
@@ -43,7 +44,7 @@ def open_labchart(content: str, hints: Hints) -> Source:
     return source
 
 
-def _block(block: str, hints: Hints, notes: list[str]) -> list[Channel]:
+def _block(block: str, hints: Hints, notes: list[Note]) -> list[Channel]:
     found = re.match(r'[^=]*= *"? *([\t;,])', block)
     delimiter = found[1] if found else "\t"
     block = re.sub(r"(?m)^[ \t;,]*\n", "", block)
@@ -54,7 +55,7 @@ def _block(block: str, hints: Hints, notes: list[str]) -> list[Channel]:
     body = re.sub(r"#(?!N/A).*", "", block[at:]).rstrip("\n")  # A comment follows its row.
     rows = [text.cells(line, delimiter) for line in body.split("\n", 200)[:200]]
     if len(rows) < 2:
-        notes.append("A block without samples is left out.")
+        notes.append(Note("A block without samples is left out.", "empty-block"))
         return []
     interval = re.fullmatch(r"(.*\d) *(\D*)", header["interval"][0])
     if not interval or units.parse(interval[2] or "s")[1] != "s":
@@ -82,7 +83,7 @@ def _block(block: str, hints: Hints, notes: list[str]) -> list[Channel]:
     for index, name in enumerate(distinct(titles)):
         unit = _cell(header, "unitname", index) or _cell(header, "range", index).rpartition(" ")[2]
         values = columns[extra + index][keep]
-        traces = [Trace(values, step, start)]
+        traces = [Segment(values, step, start)]
         if broken and time is not None:
             traces = timed(time[keep], values, even=True)
         kind = "signal" if np.isfinite(values).any() else "other"
@@ -95,8 +96,8 @@ def _starts_with_time(rows: list[list[str]], step: float, decimal: str | None) -
     return bool(np.isclose(np.nanmedian(first[4:] - first[:-4]) / 4, step, 0.3, 0))
 
 
-def _numbered(block: int, count: int) -> Condition:
-    return Condition(block=f"block {block + 1}" * (count > 1))
+def _numbered(block: int, count: int) -> Metadata:
+    return Metadata(block=f"block {block + 1}" * (count > 1))
 
 
 def is_export(variables: Mapping[str, Any]) -> bool:
@@ -123,7 +124,7 @@ def open_export(variables: Mapping[str, Any]) -> Source:
             ratio = units.parse(spelled[max(int(spelling[here]), 0)])[0] / units.parse(unit)[0]
             values = (data[starts[here] - 1 : int(ends[here])] + float(offsets[here])) * gains[here]
             condition = _numbered(block, starts.shape[1])
-            traces.append(Trace(values * ratio, 1 / float(rates[here]), condition=condition))
+            traces.append(Segment(values * ratio, 1 / float(rates[here]), condition=condition))
         if traces:
             source.channels.append(Channel(name, unit, traces))
     return source

@@ -14,7 +14,8 @@ import numpy as np
 from ecapviz.io.formats.common import text
 from ecapviz.io.formats.common.rawio import converter_rails
 from ecapviz.io.limits import check_bytes
-from ecapviz.io.source import Channel, Hints, Lazy, Source, Trace
+from ecapviz.io.source import Channel, Hints, Lazy, Segment, Source
+from ecapviz.notes import Note
 from ecapviz.recording import Array
 
 
@@ -33,7 +34,9 @@ def open_wav(path: Path, hints: Hints) -> Source:
         start = _chunk(content, b"data")
         if struct.unpack_from("<I", content, start - 4)[0] > len(content) - start:
             content = content[: len(content) - (len(content) - start) % frame]
-            source.notes.append("The file is cut short; what it holds is read.")
+            source.notes.append(
+                Note("The file is cut short; what it holds is read.", "file-cut-short")
+            )
         rate, data = wavfile.read(io.BytesIO(content))
         padding = 256 if bits == 24 else 1
     zero = 128.0 if data.dtype == np.uint8 else 0.0  # 8-bit WAV alone is unsigned
@@ -43,7 +46,7 @@ def open_wav(path: Path, hints: Hints) -> Source:
 
     rails = converter_rails(data.dtype, 1 / padding, -zero)
     for index, column in enumerate(data.reshape(len(data), -1).T):
-        traces = [Trace(Lazy(len(column), partial(load, column)), 1 / rate)]
+        traces = [Segment(Lazy(len(column), partial(load, column)), 1 / rate)]
         source.channels.append(Channel(str(index), "", traces, rails=rails))
     markers = path.with_name(f"{path.stem}-events.txt")
     if os.path.isfile(markers):

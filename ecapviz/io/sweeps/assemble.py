@@ -7,20 +7,27 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ecapviz.errors import InputError
+from ecapviz.formatting import listed
 from ecapviz.io.options import Options
-from ecapviz.io.source import Condition, Trace, ask, listed
+from ecapviz.io.source import Metadata, Segment, ask
 from ecapviz.io.sweeps import checks, edges, levels
 from ecapviz.io.sweeps.choices import LONGEST_SWEEP
 from ecapviz.io.sweeps.gather import Gatherer
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Recording, Sweep, within
 
-Frames = dict[str, list[Trace]]
-Aside = dict[Trace, str]  # the sweeps that are dropped, and why
+Frames = dict[str, list[Segment]]
+Aside = dict[Segment, str]  # the sweeps that are dropped, and why
 _STIMULATED = "signal", "ac", "ca"
-_GRADED = "The sweeps seem to differ in level, but are averaged as one; give the levels."
+_GRADED = Note(
+    "The sweeps seem to differ in level, but are averaged as one; give the levels.",
+    "levels-pooled",
+    Gravity.POOLED,
+    option="levels",
+)
 
 
-def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[str]) -> list[Recording]:
+def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[Note]) -> list[Recording]:
     """One recording per condition, by label and then by rising level."""
     sweeps = []
     shares = _shared_out(files, options, notes)
@@ -33,7 +40,7 @@ def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[str]) 
     if len(files) > 1 and any(s.condition.level is s.condition.distance is None for s in sweeps):
         cause = f"Neither the {len(files)} files nor their names give the levels of the series"
         raise ask(cause, "levels")
-    groups: dict[Condition, Frames] = defaultdict(lambda: defaultdict(list))
+    groups: dict[Metadata, Frames] = defaultdict(lambda: defaultdict(list))
     apart = _blocks_stay_apart(sweeps, options, notes)
     for sweep in sweeps:
         condition = sweep.condition
@@ -54,7 +61,7 @@ def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[str]) 
 
 
 def _shared_out(
-    files: Mapping[str, Gatherer], options: Options, notes: list[str]
+    files: Mapping[str, Gatherer], options: Options, notes: list[Note]
 ) -> list[tuple[Options, str]]:
     """Each file's options and label: a level for each, or levels that run across their sweeps."""
     if len(files) == 1:
@@ -63,7 +70,11 @@ def _shared_out(
         own = any(file.has_levels for file in files.values())
         if own or not (named := levels.labelled(list(files), options.level_unit)):
             return [(options, "")] * len(files)
-        notes.append("The levels are taken from the files' names.")
+        notes.append(
+            fact(
+                "The levels are taken from the files' names.", "levels-from-names", option="levels"
+            )
+        )
         return [
             (replace(options, levels=np.array([level]), level_unit=unit), label)
             for (level, unit), label in named
@@ -74,12 +85,18 @@ def _shared_out(
     return [(replace(options, levels=part, level_unit=each[0][1]), "") for part in parts]
 
 
-def _blocks_stay_apart(sweeps: list[Trace], options: Options, notes: list[str]) -> bool:
+def _blocks_stay_apart(sweeps: list[Segment], options: Options, notes: list[Note]) -> bool:
     """They do, unless the user gives levels, or each has its own levels or distance."""
     kinds = {sweep.condition for sweep in sweeps}
     if options.levels is not None or len({replace(k, block="") for k in kinds}) == len(kinds):
         return False
-    notes.append("The file's blocks are kept apart; levels make them a series, and one pools them.")
+    notes.append(
+        fact(
+            "The file's blocks are kept apart; levels make them a series, and one pools them.",
+            "blocks-apart",
+            option="levels",
+        )
+    )
     return True
 
 
@@ -89,7 +106,7 @@ def _size(recording: Recording, series: list[Recording]) -> float:
     return -level if level < 0 and all((r.level or 0) <= 0 for r in series) else level
 
 
-def _padded(sweep: Trace, start: float) -> Trace:
+def _padded(sweep: Segment, start: float) -> Segment:
     """A sweep that lacks its first few samples, with those as NaN."""
     missing = round((sweep.start - start) / (sweep.step or 1))
     if not 0 < missing <= 0.2 * len(sweep.values):
@@ -100,7 +117,7 @@ def _padded(sweep: Trace, start: float) -> Trace:
 
 
 def _recording(
-    condition: Condition, frames: Frames, triggered: bool, options: Options, notes: list[str]
+    condition: Metadata, frames: Frames, triggered: bool, options: Options, notes: list[Note]
 ) -> Recording | None:
     first = min(sweep.start for sweeps in frames.values() for sweep in sweeps)
     frames = {name: [_padded(s, first) for s in sweeps] for name, sweeps in frames.items()}
@@ -119,7 +136,12 @@ def _recording(
     starts = np.array([sweep.start for sweep in whole])
     if np.ptp(starts) > 0.5 * size * model.step:
         time = time - model.start
-        own.append("The sweeps are on one running clock; time zero is the start of each.")
+        own.append(
+            fact(
+                "The sweeps are on one running clock; time zero is the start of each.",
+                "running-clock",
+            )
+        )
     elif np.ptp(starts) > 0.75 * model.step:
         cause = f"Sweeps of one condition start at {starts.min():g} and at {starts.max():g} s"
         raise InputError(f"{cause}; give them the same times.")
@@ -139,7 +161,11 @@ def _recording(
     ):
         span = -0.1 * LONGEST_SWEEP, LONGEST_SWEEP
         own.append(
-            f"Only {span[0]:g} to {span[1]:g} s of the long sweep is kept; span changes that."
+            Note(
+                f"Only {span[0]:g} to {span[1]:g} s of the long sweep is kept; span changes that.",
+                "long-sweep-trimmed",
+                option="span",
+            )
         )
     if span:
         inside = np.flatnonzero(within(time, span))
@@ -158,12 +184,18 @@ def _recording(
     rows = {name: np.array([s.values[part] for s in sweeps]) for name, sweeps in frames.items()}
     rows = {name: block for name, block in rows.items() if np.isfinite(block).any()}
     if not rows:
-        notes.append(f"Dropped {len(every)} sweeps that hold no numbers.")
+        notes.append(Note(f"Dropped {len(every)} sweeps that hold no numbers.", "empty-condition"))
         return None
     marks = {name: [np.asarray(s.clipped)[part] for s in frames[name]] for name in rows}
     most = max(len(block) for block in rows.values())
     if condition.level is None and most > 1 and _GRADED not in own:
-        own.append(f"{most} sweeps are averaged as one; if their levels differ, give the levels.")
+        own.append(
+            fact(
+                f"{most} sweeps are averaged as one; if their levels differ, give the levels.",
+                "sweeps-averaged",
+                option="levels",
+            )
+        )
     details = asdict(condition) | {"notes": tuple(own)}
     del details["serial"], details["block"]
     details["sweep_names"] = {name: [s.name for s in frames[name]] for name in rows}
@@ -176,20 +208,23 @@ def _recording(
 
 
 def _dropped(
-    sweeps: list[Trace], faulty: list[bool], frame: str, why: str, notes: list[str], aside: Aside
-) -> list[Trace]:
+    sweeps: list[Segment], faulty: list[bool], frame: str, why: str, notes: list[Note], aside: Aside
+) -> list[Segment]:
     aside |= {sweep: why for sweep, bad in zip(sweeps, faulty, strict=True) if bad}
     if names := [sweep.name for sweep, bad in zip(sweeps, faulty, strict=True) if bad]:
         which = f"That is sweep {names[0]}" if len(names) == 1 else f"They are {listed(names)}"
-        cure = "; keep_sweeps keeps all" * (why != "empty")
         count = f"{len(names)} of {len(sweeps)} sweeps of {frame}"
-        notes.append(f"Dropped {count}: {why}. {which}{cure}.")
+        text = f"Dropped {count}: {why}. {which}"
+        if why == "empty":
+            notes.append(Note(f"{text}.", "empty-sweeps"))
+        else:  # `Series.doubts` makes a doubt of these sweeps, until the user agrees
+            notes.append(fact(f"{text}; keep_sweeps keeps all.", "sweeps-dropped", "keep_sweeps"))
     return [sweep for sweep, bad in zip(sweeps, faulty, strict=True) if not bad]
 
 
 def _filled(
-    sweeps: list[Trace], size: int, frame: str, options: Options, notes: list[str], aside: Aside
-) -> list[Trace]:
+    sweeps: list[Segment], size: int, frame: str, options: Options, notes: list[Note], aside: Aside
+) -> list[Segment]:
     """The sweeps that have ``size`` samples. One that is kept though short ends in lost samples."""
 
     def sized(values: np.ndarray, lost: float) -> np.ndarray:
@@ -206,7 +241,7 @@ def _filled(
     return _dropped(sweeps, empty, frame, "empty", notes, aside)
 
 
-def _aligned(frames: Frames, notes: list[str]) -> Frames:
+def _aligned(frames: Frames, notes: list[Note]) -> Frames:
     """Sweeps that were cut at a jittering trigger, moved onto the typical one's artifact."""
     sweeps = [sweep for name in _STIMULATED for sweep in frames.get(name, [])]
     step = sweeps[0].step or 1.0 if sweeps else 1.0
@@ -214,13 +249,17 @@ def _aligned(frames: Frames, notes: list[str]) -> Frames:
     if lags is None or np.ptp(lags) * step > 10e-3:
         return frames
     notes.append(
-        f"The artifacts are up to {np.ptp(lags) * step * 1e3:.3g} ms apart, so the sweeps are "
-        "aligned on them; keep_sweeps turns that off."
+        fact(
+            f"The artifacts are up to {np.ptp(lags) * step * 1e3:.3g} ms apart, so the sweeps are "
+            "aligned on them; keep_sweeps turns that off.",
+            "sweeps-aligned",
+            option="keep_sweeps",
+        )
     )
     own = dict(zip(sweeps, lags.astype(int), strict=True))
     by_name = {sweep.name: lag for sweep, lag in reversed(own.items())}
 
-    def moved(sweep: Trace) -> Trace:
+    def moved(sweep: Segment) -> Segment:
         lag = own.get(sweep, by_name.get(sweep.name, 0) * (sweep.frame == "off_nerve"))
         index = np.clip(np.arange(len(sweep.values)) + lag, 0, len(sweep.values) - 1)
         return replace(sweep, values=sweep.values[index], clipped=np.asarray(sweep.clipped)[index])
@@ -229,7 +268,7 @@ def _aligned(frames: Frames, notes: list[str]) -> Frames:
 
 
 def _screened(
-    frames: Frames, part: slice, zero: int, level_known: bool, notes: list[str], aside: Aside
+    frames: Frames, part: slice, zero: int, level_known: bool, notes: list[Note], aside: Aside
 ) -> Frames:
     """Without the sweeps that do not belong. The off-nerve frame loses the same ones."""
     kept = dict(frames)
@@ -241,7 +280,8 @@ def _screened(
         marked = np.array([np.asarray(s.clipped)[part] for s in sweeps]) | np.isnan(rows)
         rows[marked & (marked.mean(axis=0) < 0.5)] = np.nan
         found = checks.screen(rows, sweeps[0].step or 1.0, zero, level_known)
-        notes += [_GRADED] * found.graded
+        if found.graded:
+            notes.append(_GRADED)
         left = _dropped(sweeps, [*found.unstimulated], name, "no stimulus", notes, aside)
         kept[name] = _dropped(left, [*found.wild[~found.unstimulated]], name, "wild", notes, aside)
         if name in ("signal", "ac") and "off_nerve" in frames:

@@ -10,6 +10,7 @@ from ecapviz.io.options import Options
 from ecapviz.io.source import CHUNK, Channel, Source, ask
 from ecapviz.io.sweeps import edges
 from ecapviz.io.sweeps.scales import in_seconds, volts_per_unit
+from ecapviz.notes import Note
 from ecapviz.recording import Array
 
 LONGEST_SWEEP = 0.5  # s; a longer trace that starts at zero is taken as continuous
@@ -44,7 +45,7 @@ class Plan:
     triggers: list[str]
 
 
-def settle(source: Source, options: Options, notes: list[str]) -> Plan:
+def settle(source: Source, options: Options, notes: list[Note]) -> Plan:
     """Make every choice, or ask for the first that cannot be made."""
 
     def ready(channel: Channel, **role: Any) -> Input:
@@ -143,7 +144,7 @@ def _triggers(source: Source) -> list[str]:
 
 
 def _trigger(
-    source: Source, channel: Channel, options: Options, notes: list[str]
+    source: Source, channel: Channel, options: Options, notes: list[Note]
 ) -> tuple[Array | Channel | None, str]:
     """`Plan.trigger` and `Plan.origin`."""
     if options.times is not None:
@@ -186,7 +187,7 @@ def _trigger_name(source: Source, channel: Channel, options: Options) -> int | s
 
 
 def _within_sweeps(
-    channel: Channel, options: Options, notes: list[str]
+    channel: Channel, options: Options, notes: list[Note]
 ) -> tuple[Array | None, str]:
     """The stimuli of traces that pass for sweeps, if each holds two; or a question if it is one
     long trace with more."""
@@ -213,6 +214,10 @@ def _within_sweeps(
         )
     if count > 1 and steady:
         notes.append(
-            f"Each sweep seems to hold {count} stimuli; the trigger 'artifact' parts them."
+            Note(
+                f"Each sweep seems to hold {count} stimuli; the trigger 'artifact' parts them.",
+                "several-stimuli",
+                option="trigger",
+            )
         )
     return None, ""

@@ -6,19 +6,22 @@ from itertools import pairwise
 
 import numpy as np
 
+from ecapviz.formatting import listed
 from ecapviz.io import units
 from ecapviz.io.limits import check_samples
 from ecapviz.io.options import Options
-from ecapviz.io.source import Channel, Trace, ask, listed
+from ecapviz.io.source import Channel, Segment, ask
 from ecapviz.io.sweeps import pulses
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Array, Span
 
 DEFAULT_SPAN = (-5e-3, 60e-3)  # a human H-reflex is over by then
 _SHORTEST = 20e-3  # s after a pulse; a default span is not shortened further for one sweep
+_OUTSIDE = "outside the recording"
 
 
 @dataclass(frozen=True)
-class Pulse:
+class Trigger:
     """A stimulus at ``time``, in s, on the clock of a channel's ``trace`` (None: in no trace)."""
 
     trace: int | None
@@ -29,20 +32,20 @@ class Pulse:
     label: str = ""
 
 
-def gaps_between(found: list[Pulse]) -> Array:
+def gaps_between(found: list[Trigger]) -> Array:
     """From each pulse to the next, in s; infinite from one trace to another."""
     gaps = np.diff([pulse.time for pulse in found])
     return np.where([a.trace == b.trace for a, b in pairwise(found)], gaps, np.inf)
 
 
-def at_times(channel: Channel, times: Array) -> list[Pulse]:
+def at_times(channel: Channel, times: Array) -> list[Trigger]:
     """A pulse for each time and each trace that holds it; blocks may each restart the clock."""
     starts, steps, sizes = np.array([(t.start, t.step, len(t.values)) for t in channel.traces]).T
     found = []
     for time in times.tolist():
         index = np.rint((time - starts) / steps)
         holders = np.flatnonzero((index >= 0) & (index < sizes)).tolist()
-        found += [Pulse(trace, time) for trace in holders] or [Pulse(None, time)]
+        found += [Trigger(trace, time) for trace in holders] or [Trigger(None, time)]
     outside = sum(pulse.trace is None for pulse in found)
     if outside == len(found) or (2 * outside >= len(found) and (times == np.rint(times)).all()):
         raise ask(
@@ -54,7 +57,7 @@ def at_times(channel: Channel, times: Array) -> list[Pulse]:
     return found if len(found) == len(times) else sorted(found, key=lambda p: p.trace or 0)
 
 
-def from_monitor(channel: Channel, monitor: Channel, notes: list[str]) -> list[Pulse]:
+def from_monitor(channel: Channel, monitor: Channel, notes: list[Note]) -> list[Trigger]:
     """The pulses on ``monitor``, with the polarity and level that their heights show."""
     if len(monitor.traces) != len(channel.traces):
         raise ask(f"{monitor.name!r} was not recorded along with {channel.name!r}", "trigger")
@@ -78,30 +81,36 @@ def from_monitor(channel: Channel, monitor: Channel, notes: list[str]) -> list[P
     wide = [f"{g.min():.4g} to {g.max():.4g}" for g in groups if pulses.spread(g, noise)]
     if wide and monitor.kind != "digital":
         which = f"{listed(wide)} {monitor.unit}".strip()
+        levels = "one level each" if len(wide) > 1 else "one level"
         notes.append(
-            f"Pulses of {which} on {monitor.name!r} count as one level{' each' * (len(wide) > 1)}"
-            ", though their heights are spread; if they are several, give the levels."
+            Note(
+                f"Pulses of {which} on {monitor.name!r} count as {levels}, though their "
+                "heights are spread; if they are several, give the levels.",
+                "pulse-heights-spread",
+                Gravity.SAMPLES,
+                option="levels",
+            )
         )
     # One height in volts may as well be a logic level.
     telling = len(set(sizes)) > 1 or units.parse(monitor.unit)[1] == "A"
     both = min(heights) < 0 < max(heights)
     frames = [("ac" if height > 0 else "ca") if both else None for height in heights]
     return [
-        Pulse(*place, frame, units.level_in_si(size, monitor.unit) if telling else None, width)
+        Trigger(*place, frame, units.level_in_si(size, monitor.unit) if telling else None, width)
         for place, frame, size, width in zip(places, frames, sizes, widths, strict=True)
     ]
 
 
-def from_artifact(channel: Channel) -> list[Pulse]:
+def from_artifact(channel: Channel) -> list[Trigger]:
     """The pulses that show in the signal itself."""
     return [
-        Pulse(index, trace.start + onset * (trace.step or 0))
+        Trigger(index, trace.start + onset * (trace.step or 0))
         for index, trace in enumerate(channel.traces)
         for onset in pulses.in_signal(trace.whole(), trace.step or 0).tolist()
     ]
 
 
-def span_for(channel: Channel, found: list[Pulse], options: Options, notes: list[str]) -> Span:
+def span_for(channel: Channel, found: list[Trigger], options: Options, notes: list[Note]) -> Span:
     """The span to cut, in s. The default is shortened to hold one pulse and to fit its trace."""
     places = sorted({(p.trace, p.time) for p in found if p.trace is not None})
     traces, times = [channel.traces[at] for at, _ in places], np.array([t for _, t in places])
@@ -121,18 +130,25 @@ def span_for(channel: Channel, found: list[Pulse], options: Options, notes: list
             after = rooms[1][rooms[1] >= _SHORTEST].min(initial=after)
         span = (max(span[0], -before), min(span[1], after))
     if crowded := int((gaps < 0.999 * span[1]).sum()):
-        notes.append(f"{crowded} sweeps also hold the next pulse; a shorter span avoids that.")
+        notes.append(
+            Note(
+                f"{crowded} sweeps also hold the next pulse; a shorter span avoids that.",
+                "next-pulse-in-sweep",
+                Gravity.MINOR,
+                option="span",
+            )
+        )
     return span
 
 
-def cut(channel: Channel, found: list[Pulse], span: Span, notes: list[str]) -> list[Trace]:
+def cut(channel: Channel, found: list[Trigger], span: Span, notes: list[Note]) -> list[Segment]:
     """A sweep around each pulse. Those that do not fit are counted in ``notes``."""
     check_samples(len(found) * (span[1] - span[0]) / min(t.step or 1 for t in channel.traces))
     sweeps = []
     dropped: dict[str, list[str]] = defaultdict(list)
     for number, pulse in enumerate(found, 1):
         if pulse.trace is None:
-            dropped["outside the recording"].append(str(number))
+            dropped[_OUTSIDE].append(str(number))
             continue
         trace = channel.traces[pulse.trace]
         assert trace.step
@@ -162,7 +178,7 @@ def cut(channel: Channel, found: list[Pulse], span: Span, notes: list[str]) -> l
             time = (first * trace.step, None)
             frame = pulse.frame or trace.frame
             sweeps.append(
-                Trace(
+                Segment(
                     trace.values[part], trace.step, *time, marks, frame, condition, name=str(number)
                 )
             )
@@ -171,6 +187,20 @@ def cut(channel: Channel, found: list[Pulse], span: Span, notes: list[str]) -> l
         raise ask(f"No sweep of {span[0]:g} to {span[1]:g} s fits: {reasons}", "span")
     if dropped:
         names = sorted((name for some in dropped.values() for name in some), key=int)
-        notes.append(f"Dropped {len(names)} of {len(found)} sweeps: {reasons}.")
-        notes.append(f"No sweep could be cut at pulse{'s' * (len(names) > 1)} {listed(names)}.")
+        text = f"Dropped {len(names)} of {len(found)} sweeps: {reasons}."
+        if _OUTSIDE in dropped:  # the times may be on another clock, or in another unit
+            notes.append(Note(text, "pulses-outside-recording", option="times"))
+        else:
+            notes.append(fact(text, "pulses-near-an-end", option="span"))
+        notes.append(
+            fact(
+                f"No sweep could be cut at pulse{'s' * (len(names) > 1)} {listed(names)}.",
+                "pulses-not-cut",
+                option="span",
+            )
+        )
     return sweeps
+
+
+# As release 4f5e486 named it.
+Pulse = Trigger

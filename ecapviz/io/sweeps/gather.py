@@ -8,9 +8,10 @@ import numpy as np
 from ecapviz.io import units
 from ecapviz.io.limits import check_samples
 from ecapviz.io.options import Options
-from ecapviz.io.source import Channel, Condition, Source, Trace, ask
+from ecapviz.io.source import Channel, Metadata, Segment, Source, ask
 from ecapviz.io.sweeps import checks, edges, epochs, levels, timing
 from ecapviz.io.sweeps.choices import Input, settle
+from ecapviz.notes import Gravity, Note, fact
 
 _MOST_AMPERES = 1.0  # no stimulator for nerves gives a tenth of this
 
@@ -18,7 +19,7 @@ _MOST_AMPERES = 1.0  # no stimulator for nerves gives a tenth of this
 class Gatherer:
     """``count`` is the number of sweeps or pulses, for which `sweeps` may be given levels."""
 
-    def __init__(self, source: Source, options: Options, notes: list[str]) -> None:
+    def __init__(self, source: Source, options: Options, notes: list[Note]) -> None:
         notes += source.notes
         self._source, self._options, self._notes = source, options, notes
         self._plan = settle(source, options, notes)
@@ -27,7 +28,7 @@ class Gatherer:
         frames = Counter(trace.frame for trace in self._channel.traces)
         self.count = len(self._pulses) or max(frames.values())
 
-    def sweeps(self, options: Options) -> list[Trace]:
+    def sweeps(self, options: Options) -> list[Segment]:
         """``options`` are those of the file, but for its own share of the levels."""
         pulses, notes, found = self._pulses, self._notes, []
         if pulses and options.levels is not None:
@@ -47,10 +48,16 @@ class Gatherer:
                 if not one.frame or sweep.frame in ("signal", "ac")
             ]
         if not (span or self._source.cut or options.trigger is not None) and self.count == 1:
-            notes.append("The trace is read as one sweep; if it holds several pulses, set trigger.")
+            notes.append(
+                fact(
+                    "The trace is read as one sweep; if it holds several pulses, set trigger.",
+                    "one-sweep",
+                    option="trigger",
+                )
+            )
         return _plausible(found, options)
 
-    def _find_pulses(self) -> list[epochs.Pulse]:
+    def _find_pulses(self) -> list[epochs.Trigger]:
         """The stimuli to cut around; none if the traces are sweeps already."""
         plan, channel, notes, options = self._plan, self._channel, self._notes, self._options
         trigger, exact = plan.trigger, plan.trigger is channel
@@ -65,10 +72,19 @@ class Gatherer:
             if found and trigger.kind != "stimulus":
                 found = timing.beginnings(channel, found, exact, notes)
             if len({p.level for p in found} - {None}) and trigger.kind != "stimulus":
-                notes.append(f"Levels are the heights of the pulses on {trigger.name!r}.")
+                notes.append(
+                    fact(
+                        f"Levels are the heights of the pulses on {trigger.name!r}.",
+                        "levels-from-pulses",
+                        option="levels",
+                    )
+                )
             if any(pulse.frame for pulse in found):
                 notes.append(
-                    f"Pulses that start upwards on {trigger.name!r} are ac, the others ca."
+                    fact(
+                        f"Pulses that start upwards on {trigger.name!r} are ac, the others ca.",
+                        "polarity-from-pulses",
+                    )
                 )
         else:
             found = epochs.at_times(channel, trigger)
@@ -77,7 +93,13 @@ class Gatherer:
         asked = options.trigger is not None or options.times is not None
         if options.onset is not None and asked:
             raise ask("onset is for sweeps that are already cut. Drop it and", "span")
-        notes.append(f"Sweeps are cut at {len(found)} pulses from {plan.origin}.")
+        notes.append(
+            fact(
+                f"Sweeps are cut at {len(found)} pulses from {plan.origin}.",
+                "sweeps-cut",
+                option="trigger",
+            )
+        )
         unasked = isinstance(trigger, np.ndarray) and not asked and not self._source.events
         found = timing.aligned(channel, found, not (exact or unasked or options.keep_sweeps), notes)
         restarts = len(channel.traces) > len({trace.start for trace in channel.traces})
@@ -113,7 +135,7 @@ class Gatherer:
         return ["ac" if sign > 0 else "ca" for sign in signs]
 
 
-def _of(one: Input, condition: Condition) -> Condition:
+def _of(one: Input, condition: Metadata) -> Metadata:
     if not one.label:
         return condition
     label = ", ".join(filter(None, [one.label, condition.label]))
@@ -121,7 +143,7 @@ def _of(one: Input, condition: Condition) -> Condition:
     return replace(condition, label=label, distance=distance)
 
 
-def _as_cut(channel: Channel, frames: list[str] | None, options: Options) -> list[Trace]:
+def _as_cut(channel: Channel, frames: list[str] | None, options: Options) -> list[Segment]:
     """Traces that are sweeps already, numbered within their frames and with the user's levels."""
     sweeps = list(channel.traces)
     check_samples(sum(len(sweep.values) for sweep in sweeps))
@@ -143,7 +165,9 @@ def _as_cut(channel: Channel, frames: list[str] | None, options: Options) -> lis
     return [replace(s, frame=f) for s, f in zip(sweeps, frames, strict=True)] if frames else sweeps
 
 
-def _in_volts(sweeps: list[Trace], one: Input, options: Options, notes: list[str]) -> list[Trace]:
+def _in_volts(
+    sweeps: list[Segment], one: Input, options: Options, notes: list[Note]
+) -> list[Segment]:
     """With the samples marked that met a rail: the converter's, the user's, or one that shows."""
     rows, marks = [], []
     low, high = one.channel.rails or (-np.inf, np.inf)
@@ -161,7 +185,12 @@ def _in_volts(sweeps: list[Trace], one: Input, options: Options, notes: list[str
         ):
             tops = " and ".join(f"{v * 1e3:.3g}" for v in (low, high) if np.isfinite(v))
             notes.append(
-                f"The tops are flat at {tops} mV, and count as clipped; rails changes that."
+                Note(
+                    f"The tops are flat at {tops} mV, and count as clipped; rails changes that.",
+                    "flat-tops",
+                    Gravity.SIZE,
+                    option="rails",
+                )
             )
     else:
         low, high = -np.inf, np.inf
@@ -172,7 +201,7 @@ def _in_volts(sweeps: list[Trace], one: Input, options: Options, notes: list[str
     return found
 
 
-def _plausible(sweeps: list[Trace], options: Options) -> list[Trace]:
+def _plausible(sweeps: list[Segment], options: Options) -> list[Segment]:
     """With ``level_unit`` for levels that have no unit, or an absurd one."""
     most = max(
         (abs(s.condition.level or 0) for s in sweeps if s.condition.level_unit == "A"), default=0
@@ -181,7 +210,7 @@ def _plausible(sweeps: list[Trace], options: Options) -> list[Trace]:
         raise ask(f"The levels would reach {most:g} A", "level_unit", ["µA", "mA", "A"])
     doubtful = {""} | ({"A"} if most > _MOST_AMPERES and options.levels is None else set())
 
-    def scaled(condition: Condition) -> Condition:
+    def scaled(condition: Metadata) -> Metadata:
         if condition.level is None or not options.level_unit:
             return condition
         if condition.level_unit not in doubtful and "?" not in condition.level_unit:

@@ -9,12 +9,13 @@ from ecapviz.errors import InputError
 from ecapviz.io import units
 from ecapviz.io.options import Options
 from ecapviz.io.source import CHUNK, Channel, ask
+from ecapviz.notes import Note, fact
 
 _RATES = (200.0, 2e6)  # Hz; no evoked response is recorded outside these
 _MOST_VOLTS = 25.0  # peak-to-peak; more than any amplifier gives out
 
 
-def in_seconds(channel: Channel, options: Options, notes: list[str]) -> Channel:
+def in_seconds(channel: Channel, options: Options, notes: list[Note]) -> Channel:
     """The channel with its clock in s."""
     if not channel.traces:
         raise InputError(f"Channel {channel.name!r} holds no samples.")
@@ -32,7 +33,9 @@ def in_seconds(channel: Channel, options: Options, notes: list[str]) -> Channel:
     if options.rate and abs(options.rate * step * factor - 1) > 0.01:
         own = f"The file's own rate, {1 / (step * factor):g} Hz,"
         notes.append(
-            f"{own} differs from rate, which is used." if answer else f"{own} is used, not rate."
+            Note(f"{own} differs from rate, which is used.", "rate-overrides-file", option="rate")
+            if answer
+            else Note(f"{own} is used, not rate.", "rate-ignored", option="rate")
         )
     traces = [
         replace(
@@ -46,15 +49,27 @@ def in_seconds(channel: Channel, options: Options, notes: list[str]) -> Channel:
     return replace(channel, traces=traces, time_unit="s")
 
 
-def _time_factor(own: str, step: float, options: Options, notes: list[str]) -> float:
+def _time_factor(own: str, step: float, options: Options, notes: list[Note]) -> float:
     factor, base = units.parse(own)
     slow = step * factor > 2 / _RATES[0]
     if base == "s" and not (slow and options.time_unit):
         if options.time_unit and units.parse(options.time_unit) != (factor, base):
-            notes.append(f"The file's own time unit, {own}, is used, not time_unit.")
+            notes.append(
+                Note(
+                    f"The file's own time unit, {own}, is used, not time_unit.",
+                    "time-unit-ignored",
+                    option="time_unit",
+                )
+            )
         if slow:
             rate = f"{1 / (step * factor):.3g} samples a second"
-            notes.append(f"With time in {own}, that is only {rate}; time_unit changes that.")
+            notes.append(
+                Note(
+                    f"With time in {own}, that is only {rate}; time_unit changes that.",
+                    "implausible-rate",
+                    option="time_unit",
+                )
+            )
         return factor
     choices = ["s", "ms", "µs", "min", "samples"]
     spelled = options.time_unit or own
@@ -76,19 +91,29 @@ def _time_factor(own: str, step: float, options: Options, notes: list[str]) -> f
         raise ask(f"Time rises in steps of {step:g} but has no unit", "time_unit", choices)
     factor = units.parse(fits[0])[0]
     notes.append(
-        f"Time has no unit and is read as {fits[0]}, the only one that gives a usual sampling "
-        f"rate ({1 / (step * factor):g} Hz); time_unit changes that."
+        fact(
+            f"Time has no unit and is read as {fits[0]}, the only one that gives a usual sampling "
+            f"rate ({1 / (step * factor):g} Hz); time_unit changes that.",
+            "time-unit-guessed",
+            option="time_unit",
+        )
     )
     return factor
 
 
-def volts_per_unit(channel: Channel, options: Options, notes: list[str]) -> float:
+def volts_per_unit(channel: Channel, options: Options, notes: list[Note]) -> float:
     """The factor from the channel's values to V. ``unit`` may hold a scale: "0.195 uV"."""
     factor, base = units.parse(channel.unit)
     size = factor * _swing(channel)
     if base == "V" and size <= _MOST_VOLTS:
         if options.unit and units.parse(options.unit) != (factor, base):
-            notes.append(f"The file's own unit, {channel.unit}, is used, not unit.")
+            notes.append(
+                Note(
+                    f"The file's own unit, {channel.unit}, is used, not unit.",
+                    "unit-ignored",
+                    option="unit",
+                )
+            )
         return factor
     choices = ["V", "mV", "µV", "arbitrary"]
     if options.unit is None:
@@ -96,14 +121,26 @@ def volts_per_unit(channel: Channel, options: Options, notes: list[str]) -> floa
         has = f"would span {size:.3g} V, so its unit is in doubt" if base == "V" else has
         raise ask(f"The signal {has}", "unit", choices)
     if units.fold(options.unit) in ("arbitrary", "counts", "count", "a.u.", "au"):
-        notes.append("The values are in arbitrary units: 1 µV stands for 1 in the file.")
+        notes.append(
+            fact(
+                "The values are in arbitrary units: 1 µV stands for 1 in the file.",
+                "arbitrary-units",
+                option="unit",
+            )
+        )
         return 1e-6
     match = re.fullmatch(r"\s*(-?\d*\.?\d+(?:[eE][-+]?\d+)?)?(\D*)", options.unit)
     if not match or units.parse(match[2])[1] != "V" or not float(match[1] or 1):
         raise ask(f"{options.unit!r} is not a unit of voltage", "unit", choices)
     factor = float(match[1] or 1) * units.parse(match[2])[0]
     if (size := abs(factor) * _swing(channel)) > _MOST_VOLTS:
-        notes.append(f"In that unit the signal spans {size:.3g} V, which is no nerve's; check it.")
+        notes.append(
+            Note(
+                f"In that unit the signal spans {size:.3g} V, which is no nerve's; check it.",
+                "implausible-size",
+                option="unit",
+            )
+        )
     return factor
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from ecapviz.io.source import Channel
 from ecapviz.io.sweeps import edges
-from ecapviz.io.sweeps.epochs import Pulse, gaps_between
+from ecapviz.io.sweeps.epochs import Trigger, gaps_between
+from ecapviz.notes import Note, fact
 from ecapviz.recording import PAIR
 
-MIRRORED = (
+MIRRORED = Note(
     "Artifacts that start upwards are taken as ac, and their mirror images as ca; the file cannot "
-    "confirm it."
+    "confirm it.",
+    "polarity-from-artifacts",
 )
 _SOUGHT = -5e-3, 25e-3  # s around a trigger, where its artifact may be
 _LEAD = 0.25e-3  # s; an artifact that is later than this is more than a filter's delay
@@ -21,7 +23,7 @@ _COARSE = 0.25e-3  # s; at a longer step, a muscle's wave can look as sudden as 
 
 
 def artifacts(
-    channel: Channel, pulses: list[Pulse], span: tuple[float, float]
+    channel: Channel, pulses: list[Trigger], span: tuple[float, float]
 ) -> list[edges.Edge | None]:
     """Each pulse's artifact within ``span``, with ``at`` counted from the pulse."""
     step = channel.traces[0].step or 1.0
@@ -38,11 +40,11 @@ def artifacts(
 
 
 def beginnings(
-    channel: Channel, pulses: list[Pulse], is_current: bool, notes: list[str]
-) -> list[Pulse]:
+    channel: Channel, pulses: list[Trigger], is_current: bool, notes: list[Note]
+) -> list[Trigger]:
     """One for each stimulus, on whichever edge of the trigger's pulse the artifact comes."""
 
-    def shown(some: list[Pulse]) -> float:
+    def shown(some: list[Trigger]) -> float:
         return float(np.mean([bool(e) for e in artifacts(channel, some[:60], (-1e-3, 1e-3))]))
 
     # Through a capacitor, a pulse's end is a pulse of the other sign.
@@ -54,18 +56,30 @@ def beginnings(
         one_sided = min(at_starts, at_ends) < 0.2 and max(at_starts, at_ends) > 0.5
         unseen = max(at_starts, at_ends) <= 0.5 and width < 0.25 * rest and not is_current
         if one_sided or unseen or width < min(3e-3, 0.25 * rest):
-            notes.append("The trigger swings both ways for each stimulus; only one swing is used.")
+            notes.append(
+                fact(
+                    "The trigger swings both ways for each stimulus; only one swing is used.",
+                    "trigger-swings",
+                )
+            )
             kept = ends if one_sided and at_ends > at_starts else starts
             level = len({pulse.level for pulse in kept}) > 1 or is_current
             return [replace(p, frame=None, level=p.level if level else None) for p in kept]
     falling = [replace(pulse, time=pulse.time + pulse.width) for pulse in pulses]
     if np.median([p.width for p in pulses]) > 2e-3 and shown(pulses) < 0.2 and shown(falling) > 0.5:
-        notes.append("The artifacts come as the trigger's pulses end, so those ends are used.")
+        notes.append(
+            fact(
+                "The artifacts come as the trigger's pulses end, so those ends are used.",
+                "trigger-ends-used",
+            )
+        )
         return falling
     return pulses
 
 
-def aligned(channel: Channel, pulses: list[Pulse], move: bool, notes: list[str]) -> list[Pulse]:
+def aligned(
+    channel: Channel, pulses: list[Trigger], move: bool, notes: list[Note]
+) -> list[Trigger]:
     """With the polarity that the artifacts show; and, if ``move``, at their times."""
     step, spacing = channel.traces[0].step or 1.0, np.percentile([*gaps_between(pulses), 1], 10)
     span = max(_SOUGHT[0], -0.3 * spacing), min(_SOUGHT[1], 0.6 * spacing)
@@ -88,13 +102,17 @@ def aligned(channel: Channel, pulses: list[Pulse], move: bool, notes: list[str])
     shifts = (lead + (np.zeros(len(pulses)) if lags is None else lags)) * step
     ends = " to ".join(dict.fromkeys(f"{end * 1e3:.3g}" for end in (shifts.min(), shifts.max())))
     notes.append(
-        f"The artifacts come {ends} ms after the trigger. The sweeps are aligned on them, and time "
-        "counts from there; keep_sweeps turns that off."
+        fact(
+            f"The artifacts come {ends} ms after the trigger. The sweeps are aligned on them, and "
+            "time counts from there; keep_sweeps turns that off.",
+            "sweeps-aligned",
+            option="keep_sweeps",
+        )
     )
     return [replace(p, time=p.time + shift) for p, shift in zip(pulses, shifts, strict=True)]
 
 
-def paired(pulses: list[Pulse], in_sweeps: bool, notes: list[str]) -> list[Pulse]:
+def paired(pulses: list[Trigger], in_sweeps: bool, notes: list[Note]) -> list[Trigger]:
     """Labelled, if they come in twos: far closer to one another than to the next two.
 
     For traces that are ``in_sweeps``, two in each are enough.
@@ -117,5 +135,10 @@ def paired(pulses: list[Pulse], in_sweeps: bool, notes: list[str]) -> list[Pulse
     for first, gap in zip(firsts, within, strict=True):
         labels[first + 1] = PAIR[1] + f" after {gap * 1e3:.3g} ms" * bool(varies)
     apart = "" if varies else f", {np.median(within) * 1e3:.3g} ms apart,"
-    notes.append(f"The pulses come in pairs{apart} and the first and second are measured apart.")
+    notes.append(
+        fact(
+            f"The pulses come in pairs{apart} and the first and second are measured apart.",
+            "paired-pulses",
+        )
+    )
     return [replace(pulse, label=label) for pulse, label in zip(pulses, labels, strict=False)]

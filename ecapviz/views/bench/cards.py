@@ -10,10 +10,11 @@ from ecapviz.hardware.netlist import spice_netlist
 from ecapviz.io import setups
 from ecapviz.models.presets import PRESETS
 from ecapviz.models.setup import PARAMETERS, parameter
+from ecapviz.report import names
 from ecapviz.studies.mystery import REPAIRS, SOUND, WEIGHTS, fault
 from ecapviz.studies.rules import RULES, Rule
 from ecapviz.views.bench.controller import Bench
-from ecapviz.views.kit import controls, layout, names
+from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.controls import Control
 from ecapviz.views.kit.download import Downloads, Maker
 from ecapviz.views.kit.state import State

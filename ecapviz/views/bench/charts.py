@@ -13,12 +13,12 @@ from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
 from ecapviz.models.presets import PRESETS
 from ecapviz.recording import Array
+from ecapviz.report import names
+from ecapviz.report.style import FRAME_COLOURS
 from ecapviz.studies.chart import Chart, Layer, shade
 from ecapviz.studies.experiment import ALPHAS, BETAS, Experiment
 from ecapviz.views.bench.outcome import Outcome
-from ecapviz.views.kit import names
 from ecapviz.views.kit.state import State
-from ecapviz.views.kit.style import FRAME_COLOURS
 
 _MOST_POINTS = 2000
 _TALL = "Part of it is off the plot: press Fit axes."

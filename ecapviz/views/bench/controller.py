@@ -7,11 +7,12 @@ from typing import Any
 
 from ecapviz.errors import InputError
 from ecapviz.models.presets import PRESETS
+from ecapviz.report import names
 from ecapviz.views.bench import words
 from ecapviz.views.bench.drawing import PLACES, has_room, stopped_short
 from ecapviz.views.bench.scene import Painter, Scene, is_quick, paint_elsewhere
 from ecapviz.views.bench.sparklines import Sparklines
-from ecapviz.views.kit import controls, layout, names
+from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.budget import too_large
 from ecapviz.views.kit.controls import Range
 from ecapviz.views.kit.pacing import Pacer
@@ -19,7 +20,7 @@ from ecapviz.views.kit.plots import LivePlot
 from ecapviz.views.kit.sheet import Sheet
 from ecapviz.views.kit.state import KEYS, WEIGHTS, State
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
+from ecapviz.views.kit.work import Computation, Work
 
 FIVE = ("ground.position", "amplifier.mismatch", "stimulus.level", "alpha", "beta")
 _PLACE_KEYS = {key for keys in PLACES.values() for key in keys}
@@ -187,7 +188,7 @@ class Bench:
         )
         self._publish(self.sheet.serial)
 
-    def _waiting(self, job: Job | None) -> None:
+    def _waiting(self, job: Computation | None) -> None:
         if job and self._status[1:2] != ["Working on it…"]:
             self._fade("", "Working on it…", "This set-up or method takes longer than most.")
             self._publish()

@@ -9,15 +9,15 @@ import numpy as np
 
 from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
+from ecapviz.formatting import amount
 from ecapviz.hardware.chain import Chain
 from ecapviz.models.setup import PARAMETERS, Setup
 from ecapviz.recording import Array, rms, within
+from ecapviz.report.style import COLOURS
 from ecapviz.studies.scoring import artifact_size
 from ecapviz.views.bench.outcome import Outcome, experiment_for, outcome
 from ecapviz.views.kit.controls import Range, shown
-from ecapviz.views.kit.names import amount
 from ecapviz.views.kit.state import KEYS, WEIGHTS, State
-from ecapviz.views.kit.style import COLOURS
 
 Curve = dict[str, Any]
 """As `controls.js` draws it, and why the slider is ``idle`` if it does nothing."""

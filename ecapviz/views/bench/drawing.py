@@ -10,6 +10,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from ecapviz.errors import InputError
+from ecapviz.formatting import amount, number
 from ecapviz.hardware.chain import Chain
 from ecapviz.hardware.sources import escape
 from ecapviz.models.presets import PRESETS, preset
@@ -18,7 +19,6 @@ from ecapviz.models.tissue import Conductor, conductor, stimulus_field
 from ecapviz.recording import Span
 from ecapviz.studies.experiment import Experiment
 from ecapviz.studies.scoring import frames_for
-from ecapviz.views.kit.names import amount, number
 from ecapviz.views.kit.state import State
 
 PLACES = {

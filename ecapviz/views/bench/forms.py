@@ -3,13 +3,15 @@
 from typing import Any
 
 from ecapviz.cancellers.table import METHODS
+from ecapviz.formatting import number
 from ecapviz.models.presets import topology_of
+from ecapviz.report import names
+from ecapviz.report.names import SYMBOLS
+from ecapviz.report.style import COLOURS, FRAME_COLOURS
 from ecapviz.views.bench.controller import Bench
-from ecapviz.views.kit import controls, names
+from ecapviz.views.kit import controls
 from ecapviz.views.kit.controls import Control
-from ecapviz.views.kit.names import SYMBOLS
 from ecapviz.views.kit.state import KEYS, PANELS, WEIGHTS, State
-from ecapviz.views.kit.style import COLOURS, FRAME_COLOURS
 
 FREE = "galt+gb"  # the method that uses both weights
 _HELP = {
@@ -54,7 +56,7 @@ def _idle(state: State, key: str) -> str:
     """Why a slider has no effect, where that follows from the set-up's kind."""
     row, amplifier = METHODS[state.view.method], state.setup.amplifier
     if key in WEIGHTS and key in row.defaults:
-        return f"No effect: this method fixes {SYMBOLS[key]} at {names.number(row.defaults[key])}."
+        return f"No effect: this method fixes {SYMBOLS[key]} at {number(row.defaults[key])}."
     if key in WEIGHTS and key not in row.options:
         return f"No effect: this method does not use {SYMBOLS[key]}."
     if key == "beta" and not amplifier.blanking:

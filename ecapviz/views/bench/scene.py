@@ -17,7 +17,7 @@ from ecapviz.views.bench import charts, words
 from ecapviz.views.bench.curves import Curve, of_weights
 from ecapviz.views.bench.drawing import drawing
 from ecapviz.views.bench.outcome import Outcome, experiment_for, outcome
-from ecapviz.views.bench.verdict import Verdict, verdict
+from ecapviz.views.bench.verdict import Appraisal, verdict
 from ecapviz.views.kit.budget import check_size, is_light
 from ecapviz.views.kit.state import KEYS, STEPS, WEIGHTS, State
 
@@ -32,7 +32,7 @@ class Scene:
     """
 
     charts: dict[str, Chart]
-    verdict: Verdict
+    verdict: Appraisal
     figures: str
     drawing: dict[str, Any]
     mix: dict[str, str]

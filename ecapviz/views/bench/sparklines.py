@@ -14,7 +14,7 @@ from ecapviz.views.kit.memory import Memory
 from ecapviz.views.kit.pacing import Pacer
 from ecapviz.views.kit.state import WEIGHTS, State
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
+from ecapviz.views.kit.work import Computation, Work
 
 
 class _Turns:
@@ -72,7 +72,7 @@ class Sparklines:
         asked = {key: question(state, key, ranges[key]) for key in ranges if key not in WEIGHTS}
         missing = [key for key in asked if _KNOWN.get(asked[key]) is None]
 
-        def compute(job: Job) -> None:
+        def compute(job: Computation) -> None:
             with _TURNS.taken(job.stop):
                 tasks = [(query, {key: ranges[key] for key in missing})]
                 found = parallel.results(_curves, tasks, "curves", workers=workers, stop=job.stop)

@@ -15,10 +15,10 @@ from ecapviz.cancellers.alvarez import BOUNDS
 from ecapviz.hardware.chain import shot
 from ecapviz.models.nerve import fibre_classes
 from ecapviz.recording import Result, rms, within
+from ecapviz.report.names import SYMBOLS
 from ecapviz.studies.experiment import Experiment
 from ecapviz.studies.scoring import Score
 from ecapviz.views.bench.outcome import Outcome
-from ecapviz.views.kit.names import SYMBOLS
 from ecapviz.views.kit.state import WEIGHTS, State
 
 _AMPLITUDE, _WAVEFORM = 0.1, 0.15  # the largest errors that count as none
@@ -28,7 +28,7 @@ _RMS, _LATE, _EARLY = 0.06, 0.15, 0.25
 _STEP = 0.005  # of α and β
 
 
-class Verdict(NamedTuple):
+class Appraisal(NamedTuple):
     """``hint`` has the keys that the sentence says to move, each with the value to move towards."""
 
     sentence: str
@@ -38,35 +38,37 @@ class Verdict(NamedTuple):
 
 def verdict(
     experiment: Experiment, state: State, now: Outcome, offered: Collection[str]
-) -> Verdict:
+) -> Appraisal:
     """Hints name only the ``offered`` keys."""
     setup, result, errors = experiment.setup, now.result, now.score
     if state.hidden:
         text = (
             "Something is wrong here. Look at the plots, then pick a repair under Mystery set-up."
         )
-        return Verdict(text, "")
+        return Appraisal(text, "")
     clipped = np.any(list(now.recording.clipped.values()), axis=0)
     if clipped[within(now.recording.time, experiment.window)].any():
-        return Verdict("The amplifier clips during the response: no method can undo that.", "error")
+        return Appraisal(
+            "The amplifier clips during the response: no method can undo that.", "error"
+        )
     if not (result and errors):
-        return Verdict(now.problem, "error")
+        return Appraisal(now.problem, "error")
     if not state.has_nerve:
         reach = "saturates the amplifier" if clipped.any() else "stays within the amplifier's limit"
-        return Verdict(f"There is no nerve here, only an artifact, which {reach}.", "")
+        return Appraisal(f"There is no nerve here, only an artifact, which {reach}.", "")
     if not setup.nerve.amplitude:
-        return Verdict("The nerve is silent: any peaks are a false response.")
+        return Appraisal("The nerve is silent: any peaks are a false response.")
     if math.isnan(errors.amplitude_error):
         if not errors.truth.any() and experiment.clamped(now.frame):
-            return Verdict(
+            return Appraisal(
                 "At its voltage limit the stimulator stays below threshold: any peaks are artifact "
                 "or noise."
             )
         if not errors.truth.any():
-            return Verdict("The stimulus is below threshold: any peaks are artifact or noise.")
-        return Verdict(f"The true response has no N1 where it is sought, {show(result.window)}.")
+            return Appraisal("The stimulus is below threshold: any peaks are artifact or noise.")
+        return Appraisal(f"The true response has no N1 where it is sought, {show(result.window)}.")
     if setup.amplifier.blanking > errors.true.n1_latency - 0.4 * setup.nerve.width:
-        return Verdict("The blanking lasts so long that it cuts into the response.")
+        return Appraisal("The blanking lasts so long that it cuts into the response.")
     if agreement := _agreement(result, errors, bool(clipped.any())):
         return _about_loss(now, errors) if errors.response_loss else agreement
     free = [key for key in WEIGHTS if key in offered and key in state.options()]
@@ -75,7 +77,7 @@ def verdict(
     return _cause(experiment, now, errors, bool(clipped.any()), offered)
 
 
-def _agreement(result: Result, errors: Score, clipped: bool) -> Verdict | None:
+def _agreement(result: Result, errors: Score, clipped: bool) -> Appraisal | None:
     inside, late = within(result.time, result.window), result.time >= result.window[0]
     gap = np.abs(result.ecap - errors.truth) / np.ptp(errors.truth[inside])
     if (
@@ -86,19 +88,19 @@ def _agreement(result: Result, errors: Score, clipped: bool) -> Verdict | None:
     ):
         return None
     if gap[~late & result.usable].max(initial=0) > _EARLY:
-        return Verdict("Some artifact is left, but it is over before the response begins.", "")
+        return Appraisal("Some artifact is left, but it is over before the response begins.", "")
     if clipped:
-        return Verdict("The amplifier clips, but recovers in time for the response.", "good")
+        return Appraisal("The amplifier clips, but recovers in time for the response.", "good")
     if result.method in ("none", "interpolate"):
-        return Verdict(
+        return Appraisal(
             "The artifact is over before the response: nothing needs cancelling.", "good"
         )
-    return Verdict(
+    return Appraisal(
         "The artifact is cancelled: the cleaned trace follows the true response.", "good"
     )
 
 
-def _about_loss(now: Outcome, errors: Score) -> Verdict:
+def _about_loss(now: Outcome, errors: Score) -> Appraisal:
     """The curves coincide, but the true one is not what one polarity would have given."""
     assert now.recording.truth
     ac, ca = (now.recording.truth.responses[name] for name in ("ac", "ca"))
@@ -109,7 +111,7 @@ def _about_loss(now: Outcome, errors: Score) -> Verdict:
         why = "the polarities' responses " + (
             f"come {lag * 1e3:.2g} ms apart" if alike else "differ"
         )
-    return Verdict(
+    return Appraisal(
         f"The curves agree, but {why}: their mean loses {errors.response_loss:.0%} of the response."
     )
 
@@ -146,7 +148,7 @@ def _settable(key: str, value: float) -> float:
     return round(round(min(max(value, low), high) / _STEP) * _STEP, 3)
 
 
-def _about_weights(result: Result, hint: dict[str, float], clipped: bool) -> Verdict:
+def _about_weights(result: Result, hint: dict[str, float], clipped: bool) -> Appraisal:
     up = {key: value > result.weights[key] for key, value in hint.items()}
     moves = " and ".join(f"{'raise' if up[key] else 'lower'} {SYMBOLS[key]}" for key in hint)
     if len(hint) == 2:
@@ -156,12 +158,12 @@ def _about_weights(result: Result, hint: dict[str, float], clipped: bool) -> Ver
     else:
         cause = f"Too {'much' if up['beta'] else 'little'} of the no-stimulus trace is subtracted"
     also = " The amplifier also clips, which no weights undo." * clipped
-    return Verdict(f"{cause}: {moves}.{also}", hint=hint)
+    return Appraisal(f"{cause}: {moves}.{also}", hint=hint)
 
 
 def _cause(
     experiment: Experiment, now: Outcome, errors: Score, clipped: bool, offered: Collection[str]
-) -> Verdict:
+) -> Appraisal:
     setup, result = experiment.setup, now.result
     assert result
     inside = within(result.time, result.window)
@@ -175,14 +177,20 @@ def _cause(
         recruited = sum(v.weights.sum() for v in volleys) / fibre_classes(setup.nerve)[1].sum()
         if "stimulus.level" in offered and recruited < 0.25 and not experiment.clamped(now.frame):
             hint = {"stimulus.level": 1.2 * setup.stimulus.level}
-            return Verdict(f"{text}: raise the stimulus level.", hint=hint)
-        return Verdict(f"{text}.")
+            return Appraisal(f"{text}: raise the stimulus level.", hint=hint)
+        return Appraisal(f"{text}.")
     if clipped:
-        return Verdict("The amplifier clips, and its recovery bends the response.")
+        return Appraisal("The amplifier clips, and its recovery bends the response.")
     if result.method in ("none", "interpolate"):
-        return Verdict("The artifact's tail lies under the response, and distorts it.")
+        return Appraisal("The artifact's tail lies under the response, and distorts it.")
     if errors.amplitude_error < -_AMPLITUDE and np.corrcoef(gap, true)[0, 1] < -0.8:
-        return Verdict("This method takes away some of the response along with the artifact.")
+        return Appraisal("This method takes away some of the response along with the artifact.")
     if errors.waveform_error < _WAVEFORM and abs(errors.amplitude_error) < _AMPLITUDE:
-        return Verdict("The response has nearly its true shape, but some artifact still shifts it.")
-    return Verdict("This method leaves some of the artifact, which distorts the response.")
+        return Appraisal(
+            "The response has nearly its true shape, but some artifact still shifts it."
+        )
+    return Appraisal("This method leaves some of the artifact, which distorts the response.")
+
+
+# As release 4f5e486 named it.
+Verdict = Appraisal

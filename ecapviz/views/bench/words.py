@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
+from ecapviz.formatting import amount, number
 from ecapviz.hardware import sources
 from ecapviz.models.tissue import conductor
 from ecapviz.recording import rms, within
 from ecapviz.studies.experiment import Experiment
 from ecapviz.views.bench.outcome import Outcome
-from ecapviz.views.kit.names import amount, number
 from ecapviz.views.kit.state import State
 
 Shares = Mapping[tuple[str, ...], float]

@@ -8,8 +8,9 @@ from ecapviz.errors import InputError
 from ecapviz.models.parameters import Choice
 from ecapviz.models.presets import PRESETS
 from ecapviz.models.setup import PARAMETERS
+from ecapviz.report import names
 from ecapviz.studies.sweep import steps
-from ecapviz.views.kit import controls, names
+from ecapviz.views.kit import controls
 from ecapviz.views.kit.controls import Control, control
 from ecapviz.views.kit.form import Form
 from ecapviz.views.kit.state import State

@@ -14,13 +14,14 @@ from ecapviz.errors import InputError
 from ecapviz.io import table_csv
 from ecapviz.models.presets import changes
 from ecapviz.models.setup import Setup
+from ecapviz.report import names, study_charts
 from ecapviz.studies import parallel
 from ecapviz.studies.advice import Advice, advise, obstacle
 from ecapviz.studies.experiment import Experiment
 from ecapviz.studies.sweep import sweep
-from ecapviz.views.compare import charts, ranking
+from ecapviz.views.compare import ranking
 from ecapviz.views.compare.axis import Axis
-from ecapviz.views.kit import controls, layout, names
+from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.budget import SIZE_KEYS, check_size, too_large
 from ecapviz.views.kit.download import Downloads
 from ecapviz.views.kit.plots import plot
@@ -28,7 +29,7 @@ from ecapviz.views.kit.sheet import Sheet
 from ecapviz.views.kit.state import KEYS, State
 from ecapviz.views.kit.task import Task
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
+from ecapviz.views.kit.work import Computation, Work
 
 _NO_HELP = "These would make little difference here, or do harm."
 _MOST_TRIALS = 200
@@ -51,7 +52,7 @@ class Compare:
             Axis(self.visit, label, key, self.state)
             for label, key in (("Vary", "ground.position"), ("And", ""))
         ]
-        self.measure = pn.widgets.Select(label="Plot", options=charts.MEASURES, **layout.WIDE)
+        self.measure = pn.widgets.Select(label="Plot", options=study_charts.MEASURES, **layout.WIDE)
         self.measure.param.watch(self._replot, "value")
         self._swept: pd.DataFrame | None = None
         self.outputs = {name: layout.column() for name in ("advice", "compare", "sweep")}
@@ -147,7 +148,7 @@ class Compare:
         self._describe()
         self.tasks["compare"].run()
 
-    def _advise(self) -> Callable[[Job], list[tuple[str, list[Advice]]]]:
+    def _advise(self) -> Callable[[Computation], list[tuple[str, list[Advice]]]]:
         check_size(self.state.setup)
         tasks = [(self.state.setup, self.state["method"])]
         return lambda job: parallel.results(_advised, tasks, "rankings", stop=job.stop)
@@ -160,7 +161,7 @@ class Compare:
         ((preface, ranked),) = rankings
         rows: list[Any] = [layout.html(layout.note(preface, "warning"))] if preface else []
         if ranked and ranked[0].measure == "error":
-            rows.append(layout.html(layout.note(charts.POOLED)))
+            rows.append(layout.html(layout.note(study_charts.POOLED)))
         helpful = sum(advice.gain >= 1.1 for advice in ranked)
         for i, advice in enumerate(ranked):
             if i == helpful:
@@ -169,11 +170,11 @@ class Compare:
             title = advice.title
             if advice.method and not advice.changes:
                 title = f"Change the method to “{names.of_method(advice.method)}”"
-            text = f"<b>{escape(title)}</b>: {escape(charts.gain(advice))}"
+            text = f"<b>{escape(title)}</b>: {escape(study_charts.gain(advice))}"
             rows.append(layout.row(apply, layout.html(text, align="center")))
         self.outputs["advice"].objects = rows
 
-    def _compare(self) -> Callable[[Job], ranking.Ranking]:
+    def _compare(self) -> Callable[[Computation], ranking.Ranking]:
         check_size(self.state.setup)
         return partial(ranking.rank, self.state.setup, self.trials, self.state["seed"])
 
@@ -186,7 +187,7 @@ class Compare:
             self._download("compare.csv", found.table),
         ]
 
-    def _sweep(self) -> Callable[[Job], pd.DataFrame]:
+    def _sweep(self) -> Callable[[Computation], pd.DataFrame]:
         axes, state = self.axes[0].values() | self.axes[1].values(), self.state
         check_size({key: max(axes.get(key, [state[key]])) for key in SIZE_KEYS})
         run = partial(sweep, state.setup, axes, state["method"], seed=state["seed"])
@@ -201,7 +202,7 @@ class Compare:
         failed = table.loc[table["error"] != "", "error"]
         text = f"{len(failed)} of {len(table)} points failed."
         self.outputs["sweep"].objects = [
-            plot(charts.swept(table, self.measure.value), 360),
+            plot(study_charts.swept(table, self.measure.value), 360),
             layout.html(layout.note(text, "warning", failed.iloc[0]) if len(failed) else ""),
             self._download("sweep.csv", table),
         ]
@@ -213,7 +214,7 @@ class Compare:
 
 def _advised(setup: Setup, method: str) -> tuple[str, list[Advice]]:
     ranked = advise(setup, method)
-    return charts.preface(obstacle(setup), ranked), ranked
+    return study_charts.preface(obstacle(setup), ranked), ranked
 
 
 def _optimised(state: State) -> State:

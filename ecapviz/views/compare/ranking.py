@@ -7,19 +7,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ecapviz import formatting
 from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
 from ecapviz.models.setup import Setup
 from ecapviz.recording import Array, Mask
+from ecapviz.report import names
+from ecapviz.report.study_charts import COLUMNS, LOSS
+from ecapviz.report.style import COLOURS
 from ecapviz.studies import parallel
 from ecapviz.studies.chart import Chart, Layer
 from ecapviz.studies.compare import compare, in_order
 from ecapviz.studies.scoring import score, trial
-from ecapviz.views.compare.charts import COLUMNS, LOSS
-from ecapviz.views.kit import layout, names
+from ecapviz.views.kit import layout
 from ecapviz.views.kit.memory import Memory
-from ecapviz.views.kit.style import COLOURS
-from ecapviz.views.kit.work import Job
+from ecapviz.views.kit.work import Computation
 
 _WIDTH, _HEIGHT = 170, 40  # px, of a trace in the table
 _SHOWN = """waveform_error amplitude_error response_loss latency_error detections
@@ -57,7 +59,7 @@ class Ranking(NamedTuple):
 _KNOWN: Memory[Ranking] = Memory(32)
 
 
-def rank(setup: Setup, trials: int, seed: int, job: Job) -> Ranking:
+def rank(setup: Setup, trials: int, seed: int, job: Computation) -> Ranking:
     asked = *setup.values().values(), trials, seed, *(row.run for row in METHODS.values())
     if known := _KNOWN.get(asked):
         return known
@@ -89,7 +91,7 @@ def headline(ranking: Ranking) -> str:
     if math.isnan(best["false_amplitude"]):
         return layout.note("No method can be used here.", "error", best["problem"])
     if math.isnan(best["waveform_error"]):
-        left = names.amount(best["false_amplitude"])
+        left = formatting.amount(best["false_amplitude"])
         detail = "There is no response here, so the methods are ranked by the false one they leave."
         return layout.note(f"Best here: {name}, which leaves {left}.", "", detail)
     errors = (

@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ecapviz import formatting
 from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
 from ecapviz.models.parameters import Choice
 from ecapviz.models.presets import PRESETS
-from ecapviz.views.kit import names
+from ecapviz.report import names
 from ecapviz.views.kit.state import KEYS, State
 
 Control = dict[str, Any]
@@ -97,5 +98,5 @@ def stored(key: str, value: Any) -> Any:
 
 
 def _bounds(key: str) -> str:
-    low, high = (names.number(shown(key, bound)) for bound in KEYS[key].bounds)
+    low, high = (formatting.number(shown(key, bound)) for bound in KEYS[key].bounds)
     return f"from {low} to {high} {KEYS[key].shown_unit}".rstrip()

@@ -14,10 +14,10 @@ from bokeh.models import BasicTickFormatter, ColorBar, HoverTool, Plot, Text
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from ecapviz.report.style import MAP, WIDTHS, bar_boxes, coloured, in_legend, thinned
 from ecapviz.studies.chart import Chart, Layer
 from ecapviz.views.kit.layout import served
 from ecapviz.views.kit.memory import Memory
-from ecapviz.views.kit.style import MAP, WIDTHS, bar_boxes, coloured, in_legend, thinned
 
 _COLOUR_BAR = {"width": 10, "title_text_font_style": "normal", "title_text_font_size": "9.5pt"}
 _COLOUR_BAR |= {"title_standoff": 4, "padding": 4}

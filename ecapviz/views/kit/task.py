@@ -8,7 +8,7 @@ import panel as pn
 from ecapviz.studies.parallel import CANCELLED
 from ecapviz.views.kit import layout
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
+from ecapviz.views.kit.work import Computation, Work
 
 
 class Task:
@@ -21,13 +21,13 @@ class Task:
         self,
         visit: Visit,
         label: str,
-        prepare: Callable[[], Callable[[Job], Any]],
+        prepare: Callable[[], Callable[[Computation], Any]],
         show: Callable[[Any], None],
         clear: Callable[[], None],
     ) -> None:
         self._prepare, self._show, self._clear = prepare, show, clear
         self._work = Work(visit, self._failed, self._waiting)
-        self._job: Job | None = None
+        self._job: Computation | None = None
         fit: dict[str, Any] = {"width": 150, "sizing_mode": None}
         self._start = layout.button(label, self.run, color="primary", **fit)
         self._cancel = layout.button("Cancel", self._stop, visible=False, **fit)
@@ -47,7 +47,7 @@ class Task:
         self._busy(False)
         self._clear()
 
-    def _begin(self, run: Callable[[Job], Any]) -> None:
+    def _begin(self, run: Callable[[Computation], Any]) -> None:
         self._busy(True)
         self._job = self._work.study(run, self._done)
 
@@ -55,7 +55,7 @@ class Task:
         if self._job:
             self._job.stop.set()
 
-    def _waiting(self, job: Job | None) -> None:
+    def _waiting(self, job: Computation | None) -> None:
         self._bar.value = job.percent if job else 0
 
     def _done(self, result: Any) -> None:

@@ -34,10 +34,10 @@ _SHARES: WeakKeyDictionary[Visit, dict[str, Share]] = WeakKeyDictionary()
 
 
 @dataclass(eq=False)
-class Job:
+class Computation:
     """``missing`` is what a study left undone."""
 
-    compute: Callable[["Job"], Any]
+    compute: Callable[["Computation"], Any]
     show: Callable[[Any], None]
     stop: Event = field(default_factory=Event)
     percent: int = 0
@@ -59,12 +59,12 @@ class Work:
         self,
         visit: Visit,
         failed: Callable[[str], None],
-        waiting: Callable[[Job | None], None] | None = None,
+        waiting: Callable[[Computation | None], None] | None = None,
     ) -> None:
         self._visit, self._failed, self._waiting = visit, failed, waiting
         self._thread = ThreadPoolExecutor(1, "ecapviz-work")
-        self._current: Job | None = None
-        self._next: Job | None = None
+        self._current: Computation | None = None
+        self._next: Computation | None = None
         self._shares: dict[str, Share] = {}
         if layout.served():
             own = {name: Share(pool) for name, pool in pools().items()}
@@ -74,21 +74,21 @@ class Work:
     def start(self, task: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """``show(task())``. The task and its result must pickle, and so hold no widget."""
 
-        def compute(job: Job) -> Any:
+        def compute(job: Computation) -> Any:
             if not self._shares:
                 return task()
             return self._shares["answers"].submit(job.stop, parallel.portable(task)).result()
 
-        self._queue(Job(compute, show))
+        self._queue(Computation(compute, show))
 
-    def study(self, run: Callable[[Job], Any], show: Callable[[Any], None]) -> Job:
+    def study(self, run: Callable[[Computation], Any], show: Callable[[Any], None]) -> Computation:
         """``show(run(job))``, for a ``run`` that hands its tasks to `parallel`."""
 
-        def compute(job: Job) -> Any:
+        def compute(job: Computation) -> Any:
             with parallel.watched(self._shares.get("studies")) as job.missing:
                 return run(job)
 
-        return self._queue(Job(compute, show))
+        return self._queue(Computation(compute, show))
 
     def now(self, task: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """As `start`, but here and at once: for a task that costs less than sending it away."""
@@ -103,7 +103,7 @@ class Work:
             self._current.wanted = False
             self._current.stop.set()
 
-    def _queue(self, job: Job) -> Job:
+    def _queue(self, job: Computation) -> Computation:
         if self._current:
             self._next = job
             self._current.stop.set()
@@ -112,7 +112,7 @@ class Work:
             pn.state.onload(partial(self._follow, job))  # a page that nobody opens costs nothing
         return job
 
-    async def _follow(self, job: Job) -> None:
+    async def _follow(self, job: Computation) -> None:
         future = asyncio.wrap_future(self._thread.submit(job.compute, job))
         while not (await asyncio.wait([future], timeout=_TICK if self._waiting else None))[0]:
             if self._waiting and (job.wanted or self._next):
@@ -120,7 +120,7 @@ class Work:
         future.exception()  # or asyncio would report that of a page that has closed
         await self._visit.apply(partial(self._finish, job, future))
 
-    def _finish(self, job: Job, future: asyncio.Future) -> None:
+    def _finish(self, job: Computation, future: asyncio.Future) -> None:
         following, self._current, self._next = self._next, None, None
         if following:
             self._queue(following)
@@ -136,3 +136,7 @@ class Work:
             show(result())
         except Exception as error:
             self._failed(explain(error))
+
+
+# As release 4f5e486 named it.
+Job = Computation

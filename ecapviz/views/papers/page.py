@@ -9,7 +9,7 @@ from ecapviz.views.kit import layout
 from ecapviz.views.kit.plots import plot
 from ecapviz.views.kit.task import Task
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job
+from ecapviz.views.kit.work import Computation
 
 _ABOUT = (
     "Every claim is computed afresh from the model, and holds if it meets its stated criterion. "
@@ -39,7 +39,7 @@ def _to_bench(claim: Claim) -> str:
     return f'<a class="small" href="bench?{escape(claim.bench)}">Open it on the Bench</a>'
 
 
-def _compute(job: Job) -> list[Claim]:
+def _compute(job: Computation) -> list[Claim]:
     return reproduce(job.progress, job.stop)
 
 

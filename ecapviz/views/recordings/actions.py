@@ -8,9 +8,10 @@ from typing import Any
 from ecapviz.cancellers.alvarez import BOUNDS
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import Analysis
-from ecapviz.studies.corrections import place_of, places
-from ecapviz.studies.repeat import revised
-from ecapviz.views.recordings import charts, edits, forms
+from ecapviz.series import edits
+from ecapviz.series.corrections import place_of, places
+from ecapviz.series.repeat import revised
+from ecapviz.views.recordings import forms
 from ecapviz.views.recordings.workspace import Workspace
 
 
@@ -32,7 +33,7 @@ def answer(space: Workspace, name: str, value: Any) -> Analysis:
         )
 
     def peak(wave: str, which: str, ms: float) -> Analysis:
-        own = next((other for other in charts.waves_of(series, c) if other.wave == wave), c)
+        own = next((other for other in series.waves_of(c) if other.wave == wave), c)
         return edits.corrected(analysis, own, which.lower(), round(series.zero + ms / 1e3, 12))
 
     def sweep(key: str, drop: bool) -> Analysis:
@@ -50,6 +51,10 @@ def answer(space: Workspace, name: str, value: Any) -> Analysis:
         return edits.toggled(
             analysis, c, key, drop, any(s.key == key for r in read for s in r.dropped)
         )
+
+    def note(text: str) -> Analysis:
+        seen = [doubt for doubt in series.doubts if doubt == text]
+        return replace(analysis, noted=(*analysis.noted, *seen[:1]))
 
     def prune() -> Analysis:
         kept = (one for one in analysis.corrections if one not in series.unapplied)
@@ -69,7 +74,7 @@ def answer(space: Workspace, name: str, value: Any) -> Analysis:
         "agree": lambda: reduce(lambda a, key: edits.corrected(a, c, "drop", key), value, analysis),
         "uncorrect": lambda: edits.uncorrected(analysis, c),
         "prune": prune,
-        "note": lambda: replace(analysis, noted=(*analysis.noted, str(value))),
+        "note": lambda: note(value),
         "optimise": lambda: forms.weighted(analysis, c.result, None if value else {}),
         **dict.fromkeys(BOUNDS, lambda: forms.weighted(analysis, c.result, {name: value})),
     }

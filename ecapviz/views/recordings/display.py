@@ -9,16 +9,17 @@ import numpy as np
 
 from ecapviz.io import analyses
 from ecapviz.recording import Span
-from ecapviz.studies import repeat
+from ecapviz.report import charts, names
+from ecapviz.report.figures import FORMATS
+from ecapviz.series import repeat
+from ecapviz.series.series import Series
 from ecapviz.studies.chart import Chart, Layer
 from ecapviz.studies.rig import quietest
-from ecapviz.studies.series import Series
-from ecapviz.views.kit import layout, names
+from ecapviz.views.kit import layout
 from ecapviz.views.kit.controls import Control, alternatives, buttons, control, menu
-from ecapviz.views.kit.figures import FORMATS
 from ecapviz.views.kit.plots import LivePlot, plot
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.recordings import charts, forms, jobs, scene, sweeps
+from ecapviz.views.recordings import forms, jobs, scene, sweeps
 from ecapviz.views.recordings.extras import Extra
 from ecapviz.views.recordings.workspace import Workspace
 
@@ -75,7 +76,7 @@ class Display:
         if not (series and chart and chart.xlim and chart.ylim):
             return -1
         if name == "waterfall":
-            own = charts.waves_of(series, charts.Stack(series).nearest(x, y))
+            own = series.waves_of(charts.Stack(series).nearest(x, y))
             hit = min(own, key=lambda c: np.abs(np.clip(x / 1e3, *c.result.window) - x / 1e3))
             return series.conditions.index(hit)
         across, up = charts.growth_points(series)
@@ -193,10 +194,10 @@ class Display:
         if self.view["whole"]:
             return float(condition.result.time[0] * 1e3), float(condition.result.time[-1] * 1e3)
         wanted, (known, (left, right)) = (
-            charts.times(charts.waves_of(series, condition)),
+            charts.times(series.waves_of(condition)),
             self._times,
         )
-        stop = max(c.result.window[1] for c in charts.waves_of(series, condition)) * 1e3
+        stop = max(c.result.window[1] for c in series.waves_of(condition)) * 1e3
         fits = min(wanted[1], 1.1 * stop) <= right < 3 * wanted[1] and left <= max(wanted[0], 0)
         if not (fits and known == (id(self.space.reading), series.zero)):
             self._times = (id(self.space.reading), series.zero), wanted

@@ -6,7 +6,7 @@ from typing import Any
 
 from ecapviz.errors import InputError
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
+from ecapviz.views.kit.work import Computation, Work
 
 
 class Extra:
@@ -44,13 +44,13 @@ class Extra:
         self.value, self.error = None, text
         self._changed()
 
-    def _waiting(self, job: Job | None) -> None:
+    def _waiting(self, job: Computation | None) -> None:
         if job and job.percent != self.percent:
             self.percent = job.percent
             self._changed()
 
 
-def _whole(task: Callable[[Job], Any], job: Job) -> Any:
+def _whole(task: Callable[[Computation], Any], job: Computation) -> Any:
     found = task(job)
     for report in job.missing:
         raise InputError(f"Not finished. {report}")

@@ -14,13 +14,14 @@ from ecapviz.io import units
 from ecapviz.io.analyses import PANELS, Analysis
 from ecapviz.io.options import decimal_points
 from ecapviz.recording import Recording, Result
-from ecapviz.studies.cleaning import methods_for
-from ecapviz.studies.repeat import revised
-from ecapviz.studies.series import Condition, Series
-from ecapviz.views.kit import names
+from ecapviz.report import names
+from ecapviz.report.figures import COLUMNS
+from ecapviz.series import edits
+from ecapviz.series.cleaning import methods_for
+from ecapviz.series.condition import Condition
+from ecapviz.series.repeat import revised
+from ecapviz.series.series import Series
 from ecapviz.views.kit.controls import Control, alternatives, buttons, control, menu, slider
-from ecapviz.views.kit.figures import COLUMNS
-from ecapviz.views.recordings import edits
 
 # By key: its label, an example, and the SI value of the unit that is typed (None for text).
 _TYPED: dict[str, tuple[str, str, float | None]] = {

@@ -15,13 +15,15 @@ from ecapviz.io.analyses import Analysis, fingerprint
 from ecapviz.io.export import frames_csv
 from ecapviz.models.presets import preset
 from ecapviz.recording import Recording
-from ecapviz.studies import repeat, rig
+from ecapviz.report import exports
+from ecapviz.series import repeat
+from ecapviz.series.condition import Condition
+from ecapviz.series.remedies import Doubt
+from ecapviz.series.series import Series
+from ecapviz.studies import rig
 from ecapviz.studies.compare import on_rig
-from ecapviz.studies.series import Condition, Series, level_series
-from ecapviz.studies.sweep import steps
-from ecapviz.views.kit.work import Job
-from ecapviz.views.recordings import report
-from ecapviz.views.recordings.doubts import Doubt, doubts
+from ecapviz.studies.sweep import level_series, steps
+from ecapviz.views.kit.work import Computation
 
 SIMULATED = "simulated.csv"
 SIMULATE = f"ecapviz simulate --preset=cochlear --levels=1e-4:11e-4:11 --out={SIMULATED}"
@@ -39,10 +41,10 @@ class Question(NamedTuple):
     preview: io.Preview | None
 
 
-class Outcome(NamedTuple):
+class Cleaned(NamedTuple):
     analysis: Analysis
     series: Series
-    doubts: list[Doubt]
+    doubts: tuple[Doubt, ...]
 
 
 def read(paths: list[Path], options: dict[str, Any]) -> Reading | Question:
@@ -62,12 +64,12 @@ def simulated_truth() -> str:
     return f"The first fibres fire at {threshold_level(preset('cochlear')) * 1e3:.2g} mA."
 
 
-def clean(analysis: Analysis, recordings: list[Recording]) -> Outcome | InputError:
+def clean(analysis: Analysis, recordings: list[Recording]) -> Cleaned | InputError:
     try:
         series = repeat.run(analysis, recordings)
     except InputError as error:
         return error
-    return Outcome(analysis, series, doubts(series))
+    return Cleaned(analysis, series, series.doubts)
 
 
 def other_file(analysis: Analysis, path: Path) -> Series:
@@ -75,10 +77,14 @@ def other_file(analysis: Analysis, path: Path) -> Series:
 
 
 def thumbnail(*arguments: Any) -> str:
-    """Of `report.figure`, as the address of a picture."""
-    return "data:image/png;base64," + base64.b64encode(report.figure(*arguments)).decode()
+    """Of `exports.figure`, as the address of a picture."""
+    return "data:image/png;base64," + base64.b64encode(exports.figure(*arguments)).decode()
 
 
-def rank(series: Series, quiet: Condition, job: Job) -> pd.DataFrame:
+def rank(series: Series, quiet: Condition, job: Computation) -> pd.DataFrame:
     own = rig.of_series(series, quiet)
     return on_rig(own, [], None, range(10), progress=job.progress, stop=job.stop)
+
+
+# As release 4f5e486 named it.
+Outcome = Cleaned

@@ -10,14 +10,15 @@ import panel as pn
 from ecapviz import io
 from ecapviz.errors import InputError
 from ecapviz.io import analyses
-from ecapviz.studies.repeat import revised
+from ecapviz.report import exports
+from ecapviz.report.figures import FORMATS
+from ecapviz.series.repeat import revised
 from ecapviz.views.kit import layout
 from ecapviz.views.kit.download import Downloads, Maker
-from ecapviz.views.kit.figures import FORMATS
 from ecapviz.views.kit.sheet import FIGURES, Sheet
 from ecapviz.views.kit.upload import Upload
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.recordings import actions, jobs, report
+from ecapviz.views.recordings import actions, jobs
 from ecapviz.views.recordings.display import DOWNLOADS, VIEW, Display
 from ecapviz.views.recordings.workspace import Workspace
 
@@ -175,12 +176,18 @@ class Recordings:
         series, overlay = outcome.series, self.display.overlaid()
         analysis = revised(space.analysis, figure={"row": space.chosen + 1})
         makers: dict[str, tuple[str, Maker]] = {
-            "measurements": ("measurements.csv", partial(report.measurements_csv, files, series)),
-            "traces": ("traces.csv", partial(report.traces_csv, series)),
-            "report": ("report.html", partial(report.report, files, series, analysis, overlay)),
+            "measurements": ("measurements.csv", partial(exports.measurements_csv, files, series)),
+            "traces": ("traces.csv", partial(exports.traces_csv, series)),
+            "report": (
+                "report.html",
+                partial(series.report, files=files, analysis=analysis, overlay=overlay),
+            ),
             "analysis": ("analysis.json", partial(analyses.dumps, analysis)),
         }
         for name in FORMATS:
-            makers[name] = f"figure.{name}", partial(report.figure, series, analysis, name, overlay)
+            makers[name] = (
+                f"figure.{name}",
+                partial(exports.figure, series, analysis, name, overlay),
+            )
         ending, make = makers[kind]
-        self.downloads.offer(kind, f"{report.stem(files)}-{ending}", make)
+        self.downloads.offer(kind, f"{exports.stem(files)}-{ending}", make)

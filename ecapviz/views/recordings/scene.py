@@ -8,11 +8,13 @@ import pandas as pd
 
 from ecapviz import io
 from ecapviz.io.analyses import Analysis
-from ecapviz.studies.corrections import place_of
-from ecapviz.studies.series import Condition, Series
-from ecapviz.views.kit import names
-from ecapviz.views.recordings import charts, edits, jobs, report, tables
-from ecapviz.views.recordings.doubts import Doubt, Step, is_fact
+from ecapviz.report import charts, exports, names, tables
+from ecapviz.series import edits
+from ecapviz.series.condition import Condition
+from ecapviz.series.corrections import place_of
+from ecapviz.series.remedies import Doubt, Step
+from ecapviz.series.series import Series
+from ecapviz.views.recordings import jobs
 from ecapviz.views.recordings.workspace import Workspace
 
 _WELCOME = (
@@ -25,8 +27,8 @@ _MOST_ROWS = 400
 
 
 def open_doubts(space: Workspace) -> list[Doubt]:
-    found = space.outcome.doubts if space.outcome else []
-    return [doubt for doubt in found if doubt.text not in space.analysis.noted]
+    found = space.outcome.doubts if space.outcome else ()
+    return [doubt for doubt in found if not doubt.is_among(space.analysis.noted)]
 
 
 def banner(space: Workspace) -> dict[str, Any]:
@@ -69,12 +71,16 @@ def headlines(series: Series) -> list[str]:
 def steps(space: Workspace, doubt: Doubt) -> list[Step]:
     """Nobody is asked to judge a trace that is not on the screen."""
     assert space.series
-    noted: Step = "Noted", "note", doubt.text
+    noted = Step("Noted", "note", doubt.text)
     if doubt.at is None or doubt.at == space.chosen:
         return [*doubt.steps, noted]
-    look: Step = f"Look at {space.series.conditions[doubt.at].name}", "condition", doubt.at
+    look = Step(f"Look at {space.series.conditions[doubt.at].name}", "condition", doubt.at)
     return [
-        *(step for step in doubt.steps if step[1] not in ("verdict", "agree", "tab", "uncorrect")),
+        *(
+            step
+            for step in doubt.steps
+            if step.message not in ("verdict", "agree", "tab", "uncorrect")
+        ),
         look,
         noted,
     ]
@@ -82,7 +88,7 @@ def steps(space: Workspace, doubt: Doubt) -> list[Step]:
 
 def handles(analysis: Analysis, series: Series, condition: Condition) -> dict[str, Any]:
     """Where they stand, in the plots' own units."""
-    own, factor = charts.waves_of(series, condition), charts.scale(series)[0]
+    own, factor = series.waves_of(condition), charts.scale(series)[0]
     result, peaks = condition.result, list[dict[str, Any]]()
     for peak in charts.marked(own):
         about = {
@@ -146,10 +152,10 @@ def details(space: Workspace) -> dict[str, Any]:
         + [
             n.replace("keep_sweeps", "“Keep all sweeps”")
             for n in tables.cautions(series)
-            if is_fact(n)
+            if not n.is_doubt
         ][:60],
         "code": [jobs.SIMULATE] * (not space.desk.paths)
-        + [report.command(files, analysis), report.python_lines(files, analysis)],
+        + [exports.command(files, analysis), exports.python_lines(files, analysis)],
     }
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ecapviz import formatting
 from ecapviz.recording import BY_HAND, Array, Span, Sweep
-from ecapviz.studies.series import Condition
-from ecapviz.views.kit import names
+from ecapviz.series.condition import Condition
 
 PAGE = 24
 _POINTS = 100  # across a picture, each the lowest and the highest of its samples
@@ -54,7 +54,7 @@ def gallery(condition: Condition, shown: Span, page: int, restored: set[str]) ->
     kept, first = sum(not s.dropped for s in singles), " The most unusual come first." * (pages > 1)
     about = (
         f"{kept} of {len(singles)} sweeps are averaged. Click one to drop or restore it. Each is "
-        f"drawn over the median, {names.amount(height, digits=2)} high.{first}"
+        f"drawn over the median, {formatting.amount(height, digits=2)} high.{first}"
     )
     return {"about": about, "sweeps": made, "pages": pages, "page": page}
 

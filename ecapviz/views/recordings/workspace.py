@@ -7,11 +7,12 @@ from functools import partial
 
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import Analysis
-from ecapviz.studies import repeat
-from ecapviz.studies.series import Condition, Series
+from ecapviz.series import carry, repeat
+from ecapviz.series.condition import Condition
+from ecapviz.series.series import Series
 from ecapviz.views.kit.visit import Visit
-from ecapviz.views.kit.work import Job, Work
-from ecapviz.views.recordings import carry, charts, jobs
+from ecapviz.views.kit.work import Computation, Work
+from ecapviz.views.recordings import jobs
 from ecapviz.views.recordings.desk import Desk, Names
 
 
@@ -22,7 +23,7 @@ class Workspace:
     def __init__(self, visit: Visit, changed: Callable[[], None]) -> None:
         self.desk, self._changed = Desk(), changed
         self.reading: jobs.Reading | None = None
-        self.outcome: jobs.Outcome | None = None
+        self.outcome: jobs.Cleaned | None = None
         self.question: jobs.Question | None = None
         self.failure, self.notice, self.chosen = "", ("", ""), 0
         self.busy = self.slow = False
@@ -149,7 +150,7 @@ class Workspace:
             self.update()
         self._changed()
 
-    def _show(self, asked: Analysis, found: jobs.Outcome | InputError) -> None:
+    def _show(self, asked: Analysis, found: jobs.Cleaned | InputError) -> None:
         if _computed(asked) != _computed(self.analysis):
             return
         self.busy = self.slow = False
@@ -170,7 +171,7 @@ class Workspace:
         old = self.condition if self.series else None
         same = [c for c in series.conditions if old and c.place == old.place]
         found = next((c for c in same if old and c.wave == old.wave), same[0] if same else None)
-        self.chosen = series.conditions.index(found or charts.largest(series))
+        self.chosen = series.conditions.index(found or series.largest())
 
     def _failed(self, text: str) -> None:
         self._work.abandon()
@@ -178,7 +179,7 @@ class Workspace:
         self.failure = text
         self._changed()
 
-    def _waiting(self, job: Job | None) -> None:
+    def _waiting(self, job: Computation | None) -> None:
         if job and not self.slow:
             self.slow = True
             self._changed()

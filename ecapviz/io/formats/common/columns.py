@@ -10,6 +10,7 @@ from ecapviz.io import units
 from ecapviz.io.formats.common import numbers
 from ecapviz.io.formats.common.text import Table
 from ecapviz.io.units import SWEEP
+from ecapviz.notes import Note, fact
 from ecapviz.recording import FRAMES, Array
 
 _ID = "( (index|idx|id|number|num|no|nr|name|type))?"
@@ -74,7 +75,7 @@ def frame_of(name: str) -> str | None:
     return _FRAMES.get(re.sub(rf"( {SWEEP})? \d+$", "", " ".join(units.words(name))))
 
 
-def find_clocks(table: Table, roles: list[str], free: list[int], notes: list[str]) -> None:
+def find_clocks(table: Table, roles: list[str], free: list[int], notes: list[Note]) -> None:
     """Give a role to the columns that count rows or time, wherever they are and however named."""
     counts = [i for i in free if is_count(table.columns[i]) and unit_of(table.titles[i]) != "s"]
     clocks = [i for i in free if i not in counts and _runs_evenly(table.columns[i])]
@@ -85,7 +86,11 @@ def find_clocks(table: Table, roles: list[str], free: list[int], notes: list[str
     if len(counts) + len(clocks) == len(free):
         return
     if clocks and "time" not in roles:
-        notes.append(f"Column {clocks[0] + 1} rises evenly and is taken as time.")
+        notes.append(
+            fact(
+                f"Column {clocks[0] + 1} rises evenly and is taken as time.", "column-taken-as-time"
+            )
+        )
     for i in counts + clocks:
         roles[i] = "counter" if i in counts else "time"
 

@@ -10,13 +10,14 @@ import numpy as np
 from ecapviz.io import units
 from ecapviz.io.formats.common.numbers import as_text
 from ecapviz.io.formats.common.text import Table
+from ecapviz.notes import Note
 from ecapviz.recording import Array
 
 _MEASURED = re.compile(r"\b(temp\w*|\w*time\w*|clock|elapsed|impedance|resistance|baseline)\b")
 
 
 def in_long(
-    table: Table, others: list[int], groups: list[Any], time: Array | None, notes: list[str]
+    table: Table, others: list[int], groups: list[Any], time: Array | None, notes: list[Note]
 ) -> tuple[dict[int, Any], Any]:
     """Those of the ``others`` that hold still within each sweep, and the first row of each sweep.
 
@@ -53,12 +54,14 @@ def in_long(
             steady[i] = column.to_numpy(copy=True)
             steady[i][rows] = steady[i][middles][sweep]
         elif table.columns[i].dtype == object and len(starts) > 1 and 8 * codes.max() < len(rows):
-            notes.append(f"Sweeps are not told apart by {table.titles[i]!r}.")
+            notes.append(
+                Note(f"Sweeps are not told apart by {table.titles[i]!r}.", "column-ignored")
+            )
     return steady, rows[begins]
 
 
 def labelled(
-    table: Table, keys: dict[str, int], steady: dict[int, Any], firsts: Any, notes: list[str]
+    table: Table, keys: dict[str, int], steady: dict[int, Any], firsts: Any, notes: list[Note]
 ) -> tuple[Table, dict[str, int]]:
     """With a column of labels, from the ``steady`` ones that sort the sweeps into groups.
 
@@ -86,7 +89,9 @@ def labelled(
             title = name.replace("_", " ") * (column.dtype != object)
             parts.append((column, title, unit))
         else:
-            notes.append(f"Sweeps are not told apart by {table.titles[i]!r}.")
+            notes.append(
+                Note(f"Sweeps are not told apart by {table.titles[i]!r}.", "column-ignored")
+            )
     if not parts:
         return table, keys
     parts = ([(table.columns[keys["label"]], "", "")] if "label" in keys else []) + parts

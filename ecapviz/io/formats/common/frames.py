@@ -8,7 +8,8 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io import units
 from ecapviz.io.formats.common.text import Table
-from ecapviz.io.source import Channel, Condition, Source, Trace
+from ecapviz.io.source import Channel, Metadata, Segment, Source
+from ecapviz.notes import Note
 from ecapviz.recording import FRAMES
 
 FRAMES_VERSION = 1
@@ -35,7 +36,7 @@ def frames_in(table: Table) -> Source | None:
         own = {k: column[whole & (columns["recording"] == index)] for k, column in columns.items()}
         cell = {k: _restored(column[0]) for k, column in own.items()}
         window = cell.get("window_start_s"), cell.get("window_stop_s")
-        condition = Condition(
+        condition = Metadata(
             cell.get("level"),
             cell.get("level_unit") or "",
             cell.get("label") or "",
@@ -50,8 +51,12 @@ def frames_in(table: Table) -> Source | None:
         for frame in (k[:-2] for k in own if k.endswith("_v") and k[:-2] in FRAMES):
             if np.isfinite(values := own[f"{frame}_v"]).any():
                 marks = own.get(f"{frame}_clipped", np.zeros(len(time))) > 0
-                traces.append(Trace(values, step, time[0], time, marks, frame, condition))
-    notes = [] if whole.all() else [f"{(~whole).sum()} incomplete rows are left out."]
+                traces.append(Segment(values, step, time[0], time, marks, frame, condition))
+    notes = (
+        []
+        if whole.all()
+        else [Note(f"{(~whole).sum()} incomplete rows are left out.", "incomplete-rows")]
+    )
     return Source("ecapviz frames", [Channel("frames", "V", traces)], notes=notes, cut=True)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecapviz.io.source import Channel, Lazy, Trace, distinct
+from ecapviz.io.source import Channel, Lazy, Segment, distinct
 from ecapviz.recording import Array, Span
 
 
@@ -23,7 +23,7 @@ def neo_channels(reader: Any) -> list[Channel]:
         stream = streams.index(row["stream_id"])
         column = int((rows["stream_id"][:at] == row["stream_id"]).sum())
         traces = [
-            Trace(
+            Segment(
                 Lazy(int(size), partial(load, row, (segment, stream, column))),
                 1 / float(row["sampling_rate"]),
                 float(reader.get_signal_t_start(0, segment, stream)),

@@ -24,7 +24,8 @@ from ecapviz.io.formats.common.columns import (
 from ecapviz.io.formats.common.description import Description
 from ecapviz.io.formats.common.frames import frames_in
 from ecapviz.io.formats.common.text import Table
-from ecapviz.io.source import Channel, Condition, Hints, Source, Trace, distinct, timed
+from ecapviz.io.source import Channel, Hints, Metadata, Segment, Source, distinct, timed
+from ecapviz.notes import Note, fact
 from ecapviz.recording import FRAMES, Array
 
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|sd|std|sem):?")
@@ -46,7 +47,9 @@ def interpret(table: Table, hints: Hints, kind: str, axis: tuple[Array, str] | N
     free = [i for i, r in enumerate(roles) if not r and table.columns[i].dtype != object]
     untitled = len(free) == len(roles) and not any(table.titles)
     if untitled and not axis and len(free) >= max(8, 4 * len(table.columns[0])):
-        source.notes.append(f"Time is taken to run along the rows, of {len(free)} samples.")
+        source.notes.append(
+            fact(f"Time is taken to run along the rows, of {len(free)} samples.", "time-direction")
+        )
         rows = list(np.column_stack(table.columns))
         table, roles, free = Table([""] * len(rows), rows), [""] * len(rows), [*range(len(rows))]
     stamped = [i for i in free if re.match(r"[-−]?\d", table.titles[i])]
@@ -77,7 +80,9 @@ def _by_row(
     for column in (column for column in table.columns if column.dtype == object):
         summary |= [bool(_SUMMARY.fullmatch(units.fold(cell))) for cell in column]
     if 0 < 2 * summary.sum() < len(summary):
-        source.notes.append(f"Left out {summary.sum()} row(s) that sum up the others.")
+        source.notes.append(
+            Note(f"Left out {summary.sum()} row(s) that sum up the others.", "summary-rows")
+        )
         table = replace(table, columns=[column[~summary] for column in table.columns])
     keys = {r: i for i, r in reversed(list(enumerate(roles))) if r not in ("", "time", "counter")}
     others = {
@@ -87,19 +92,25 @@ def _by_row(
     }
     rows = np.arange(len(table.columns[0]))
     table, keys = factors.labelled(table, keys, others, rows, source.notes)
-    traces: dict[str, list[Trace]] = defaultdict(list)
+    traces: dict[str, list[Segment]] = defaultdict(list)
     for row, values in enumerate(np.column_stack([table.columns[i] for i in free])):
         name, details = _describe(table, keys, row)
         traces[name] += timed(axis[0], values, **details)
         if "level" in keys and details["condition"].level is None:
-            source.notes.append("Rows that have no level are a recording of their own.")
+            source.notes.append(
+                Note(
+                    "Rows that have no level are a recording of their own.",
+                    "rows-without-level",
+                    option="levels",
+                )
+            )
     unit = str(table.columns[keys["unit"]][0]) if "unit" in keys else ""
     source.channels = [Channel(k or "signal", unit, v, axis[1]) for k, v in traces.items()]
     source.cut = True
     return source
 
 
-def _timed_rows(table: Table, roles: list[str], notes: list[str]) -> tuple[Table, Any, str]:
+def _timed_rows(table: Table, roles: list[str], notes: list[Note]) -> tuple[Table, Any, str]:
     """The rows that have a time, those times or else None, and their unit.
 
     Without a column of time, one that counts the samples of each sweep stands in for it.
@@ -117,7 +128,9 @@ def _timed_rows(table: Table, roles: list[str], notes: list[str]) -> tuple[Table
     )
     keep = np.isfinite(table.columns[clock])
     if not keep.all():
-        notes.append(f"{(~keep).sum()} rows without a time are left out.")
+        notes.append(
+            Note(f"{(~keep).sum()} rows without a time are left out.", "rows-without-time")
+        )
     table = replace(table, columns=[column[keep] for column in table.columns])
     time, unit = table.columns[clock], units.split(table.titles[clock])[1]
     if clocks and not (about.step and not unit and is_count(time) and about.step != 1):
@@ -166,7 +179,9 @@ def _by_column(source: Source, table: Table, roles: list[str], hints: Hints) -> 
     if strays := [rows for rows in groups if len(rows) < 3 <= len(max(groups, key=len)) / 3]:
         groups = [rows for rows in groups if len(rows) >= 3]
         shown = ", ".join(numbers.as_text(column[strays[0][0]]) for column in table.columns[:6])
-        source.notes.append(f"Left out {len(strays)} stray row(s), the first being: {shown}.")
+        source.notes.append(
+            Note(f"Left out {len(strays)} stray row(s), the first being: {shown}.", "stray-rows")
+        )
     if not signals:
         raise InputError("The table has no column of samples; check that it is a recording.")
 
@@ -201,7 +216,7 @@ def _by_column(source: Source, table: Table, roles: list[str], hints: Hints) -> 
                     raise InputError(f"The columns' units differ ({pair}); give each a voltage.")
                 values = values * units.parse(unit)[0] / units.parse(channel.unit)[0]
             channel.traces.extend(
-                [Trace(values, about.step, about.start, **own)]
+                [Segment(values, about.step, about.start, **own)]
                 if time is None
                 else timed(time[rows], values, bool(hints.rate or about.step), **own)
             )
@@ -223,12 +238,15 @@ def _groups(table: Table, keys: dict[str, int]) -> list[Any]:
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
-def _tidied(channel: Channel, about: Description, notes: list[str]) -> Channel:
+def _tidied(channel: Channel, about: Description, notes: list[Note]) -> Channel:
     """Without stray samples, and with the header's step where the stamps agree with it."""
     traces = channel.traces
     if max(len(trace.values) for trace in traces) >= 8:
         strays = [trace for trace in traces if len(trace.values) < 3]
-        notes += [f"A stray row, at the time {trace.start:g}, is left out." for trace in strays[:3]]
+        notes += [
+            Note(f"A stray row, at the time {trace.start:g}, is left out.", "stray-time")
+            for trace in strays[:3]
+        ]
         traces = [trace for trace in traces if trace not in strays]
     if about.step and units.parse(about.time_unit)[1] and traces[0].step:
         seconds = about.step * units.parse(about.time_unit)[0]
@@ -293,7 +311,7 @@ def _describe(table: Table, keys: dict[str, int], row: int) -> tuple[str, dict[s
         if "block" in shown
         else ""
     )
-    condition = Condition(label=shown.get("label", ""), block=block)
+    condition = Metadata(label=shown.get("label", ""), block=block)
     if isinstance(cells.get("level"), str):
         level = levels_in([cells["level"]], table.decimal)[0][1]
         if level is None:
@@ -342,8 +360,12 @@ def _meanings(
         found.append((unit, frame_of(name) or ("signal" if counted or level else None), level))
     if rests and not pointed:
         source.notes.append(
-            "Two numbers that are joined in a title are read as a count and a level; if they are "
-            "one level, write it with a decimal point."
+            Note(
+                "Two numbers that are joined in a title are read as a count and a level; if they "
+                "are one level, write it with a decimal point.",
+                "count-and-level",
+                option="levels",
+            )
         )
     labelled = units.series([*rests.values()], [found[at][2] for at in rests])
     labels = dict(zip(rests, labelled, strict=True))

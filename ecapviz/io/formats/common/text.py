@@ -27,6 +27,7 @@ from ecapviz.io.formats.common.numbers import (
 )
 from ecapviz.io.limits import check_bytes, check_samples
 from ecapviz.io.source import ask
+from ecapviz.notes import Note, fact
 from ecapviz.recording import Array
 
 HEAD = 400  # rows in which the delimiter, the header and the decimal mark are looked for
@@ -44,7 +45,7 @@ class Table:
 
     titles: list[str]
     columns: list[Any]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     about: Description = field(default_factory=Description)
     decimal: str | None = None
 
@@ -62,7 +63,7 @@ def is_text(path: Path) -> bool:
     return bool(head.strip(b"\0")) and (wide or not re.search(rb"[\0-\x08\x0e-\x19]", head))
 
 
-def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
+def decode(path: Path, encoding: str | None, notes: list[Note]) -> str:
     """The text of a file, with plain line ends."""
     check_bytes(path.stat().st_size)
     data = path.read_bytes()
@@ -81,7 +82,13 @@ def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
         page = next(found, "cp1252")
         text = data.decode(page, "replace")
         if re.search("[^\0-\x7fµμ°]", text):
-            notes.append(f"The text is not UTF-8 and is read as {page}; encoding changes that.")
+            notes.append(
+                fact(
+                    f"The text is not UTF-8 and is read as {page}; encoding changes that.",
+                    "encoding-guessed",
+                    option="encoding",
+                )
+            )
     text = text.replace("\ufeff", "").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\0") > len(text) / 500 + 4:
         raise InputError("The file holds binary data, not text; check its suffix.")
@@ -247,7 +254,13 @@ def _table(titles: list[str], body: Any, decimal: str | None) -> Table:
         elif not title and not np.isfinite(numbers).any():
             continue
         elif odd:
-            table.notes.append(f"{len(odd)} cells of {title or 'a column'} are not numbers.")
+            table.notes.append(
+                Note(
+                    f"{len(odd)} cells of {title or 'a column'} are not numbers.",
+                    "cells-not-numbers",
+                    option="decimal",
+                )
+            )
         table.titles.append(title)
         table.columns.append(numbers)
     return table

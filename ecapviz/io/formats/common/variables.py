@@ -16,7 +16,8 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io import units
 from ecapviz.io.formats.common import columns, tables, text
-from ecapviz.io.source import Channel, Condition, Hints, Source, Trace, ask, timed
+from ecapviz.io.source import Channel, Hints, Metadata, Segment, Source, ask, timed
+from ecapviz.notes import Note, fact
 
 _BESIDE = {
     "rate": "fs|sr|srate|sfreq|fsample|rate|(sample|sampling|samp) ?(rate|freq|frequency)",
@@ -226,7 +227,7 @@ def _words(leaves: dict[str, Any], path: str, role: str) -> list[str]:
     return found[0] if found else []
 
 
-def _rows(array: Any, name: str, time_size: int | None, notes: list[str]) -> Any:
+def _rows(array: Any, name: str, time_size: int | None, notes: list[Note]) -> Any:
     """An array as one trace per row, after any slice and orientation that ``name`` holds."""
     view = _VIEW.fullmatch(name.replace(" ", ""))
     assert view
@@ -257,7 +258,12 @@ def _rows(array: Any, name: str, time_size: int | None, notes: list[str]) -> Any
         cause = f"{name!r} has the shape {array.shape}, so its traces may be rows or columns"
         raise ask(cause, "variable", [f"{name}:rows", f"{name}:columns"])
     if few >= 8:
-        notes.append(f"Time is taken to run along the longer side of {name!r}, {many} samples.")
+        notes.append(
+            fact(
+                f"Time is taken to run along the longer side of {name!r}, {many} samples.",
+                "time-direction",
+            )
+        )
     return array if array.shape[1] == many else array.T
 
 
@@ -290,7 +296,9 @@ def _channels(
             time = None
         if not time and len(rows) > 1 and columns.is_clock(rows[0]):
             time, rows = (np.asarray(rows[0], float), ""), rows[1:]
-            source.notes.append("The first column rises evenly and is taken as time.")
+            source.notes.append(
+                fact("The first column rises evenly and is taken as time.", "column-taken-as-time")
+            )
         rate, step, start = (_beside(leaves, path, role, (1,)) for role in _BESIDE)
         spelled, names, clock = (_words(leaves, path, role) for role in ("unit", *_WORDS))
         title = _INDEX.sub("", path).rpartition(".")[2]
@@ -305,9 +313,9 @@ def _channels(
         source.cut |= stacked
         source.stackable |= len(rows) > 1 and not stacked
 
-        condition = Condition()
+        condition = Metadata()
         if len(paths) > 1 and not level and _role(path) != "sweep":
-            condition = Condition(label=path[: path.rindex("]") + 1])
+            condition = Metadata(label=path[: path.rindex("]") + 1])
         if distance and units.parse(distance[1])[1] == "m":
             metres = float(distance[0]) * units.parse(distance[1])[0]
             label = condition.label or f"{float(distance[0]):g} {distance[1]}"
@@ -317,7 +325,7 @@ def _channels(
                 value, base = units.level_in_si(np.resize(level[0], len(rows))[index], level[1])
                 condition = replace(condition, level=value, level_unit=base)
             time_unit = "s"
-            traces = [Trace(row, None, float(start[0]) if start else 0.0, condition=condition)]
+            traces = [Segment(row, None, float(start[0]) if start else 0.0, condition=condition)]
             if rate and not (time and time[1]):
                 traces = [replace(traces[0], step=1 / float(rate[0]) / units.parse(rate[1])[0])]
             elif step and not (time and time[1]):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecapviz.analysis.grid import Grid
+from ecapviz.analysis.fit.grid import Grid
 from ecapviz.analysis.noise import Noise, noise_level
 from ecapviz.analysis.smoothing import smooth
 from ecapviz.analysis.spike import resting_level

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from ecapviz.cancellers.table import METHODS
 from ecapviz.models.setup import PARAMETERS
 
@@ -82,23 +80,3 @@ def plain_method(name: str) -> str:
     return (
         title[0].lower() + title[1:] if title != name and not title.startswith("Kovacs") else title
     )
-
-
-def number(value: float, digits: int = 3) -> str:
-    """
-    >>> number(-123456.0), number(0.00001234)
-    ('−123000', '0.0000123')
-    """
-    text = np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
-    return text.replace("-", "−")
-
-
-def amount(value: float | np.floating, unit: str = "V", digits: int = 3) -> str:
-    """With the prefix that suits it.
-
-    >>> amount(0.00431), amount(2.5e-7, "A")
-    ('4.31 mV', '0.25 µA')
-    """
-    size = abs(float(f"{value:.{digits}g}"))
-    scale, prefix = (1, "") if size >= 1 else (1e-3, "m") if size >= 1e-3 else (1e-6, "µ")
-    return f"{number(round(float(value) / scale, 3), digits)} {prefix}{unit}"

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecapviz import formatting
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import PANELS
 from ecapviz.recording import Array, Result, Span
+from ecapviz.report import names
+from ecapviz.report.style import FRAME_COLOURS
+from ecapviz.report.tables import MEASURES
+from ecapviz.series.condition import Condition, describe, level_scale
+from ecapviz.series.series import Series
 from ecapviz.studies.chart import Chart, Layer, shade
-from ecapviz.studies.series import Condition, Series, describe, level_scale
-from ecapviz.views.kit import names
-from ecapviz.views.kit.style import FRAME_COLOURS
-from ecapviz.views.recordings.tables import MEASURES
 
 _MOST_TRACES = 24
 _CURVE_COLOURS = "blue", "rust", "teal", "plum", "slate", "sky"
@@ -41,16 +43,6 @@ class Overlay(NamedTuple):
         return min(self.series.conditions, key=apart)
 
 
-def largest(series: Series) -> Condition:
-    return max(
-        series.conditions, key=lambda c: (c.measurement.detected, c.measurement.peak_to_peak)
-    )
-
-
-def waves_of(series: Series, condition: Condition) -> list[Condition]:
-    return [c for c in series.conditions if c.recording is condition.recording]
-
-
 def times(conditions: Sequence[Condition]) -> Span:
     """From before the stimulus to well after the windows, in ms."""
     time, windows = conditions[0].result.time, np.array([c.result.window for c in conditions])
@@ -63,7 +55,7 @@ def times(conditions: Sequence[Condition]) -> Span:
 
 def scale(series: Series) -> tuple[float, str]:
     """The factor from V to the unit in which its traces are drawn, and that unit."""
-    return (1e3, "mV") if largest(series).measurement.peak_to_peak >= 1e-3 else (1e6, "µV")
+    return (1e3, "mV") if series.largest().measurement.peak_to_peak >= 1e-3 else (1e6, "µV")
 
 
 def _cleaned(result: Result) -> Array:
@@ -98,7 +90,7 @@ def recorded(
     series: Series, condition: Condition, shown: Span, overlay: Overlay | None = None
 ) -> Chart:
     """The frames, the trace that was cleaned, and the artifact that was taken from it."""
-    result, own, (factor, unit) = condition.result, waves_of(series, condition), scale(series)
+    result, own, (factor, unit) = condition.result, series.waves_of(condition), scale(series)
     ms, data = result.time * 1e3, (result.ecap + result.artifact) * factor
     frames = {n: condition.recording.frames[n] * factor for n in result.frames}
     if len(result.sources) == 1:
@@ -134,7 +126,7 @@ def cleaned(
     named: bool = True,
 ) -> Chart:
     """A page that names the peaks on their handles does not want them ``named`` here."""
-    result, own, (factor, unit) = condition.result, waves_of(series, condition), scale(series)
+    result, own, (factor, unit) = condition.result, series.waves_of(condition), scale(series)
     ms, volts = result.time * 1e3, _cleaned(result) * factor
     layers, seen = [_windows(own)], [volts]
     if overlay:
@@ -165,8 +157,8 @@ def _figures(condition: Condition) -> str:
     m, wave = condition.measurement, f"{condition.wave}: " * bool(condition.wave)
     if m.verdict == "none" or np.isnan(m.n1_latency):
         return ""
-    size = f"N1{'–P2' * bool(np.isfinite(m.p2_latency))} {names.amount(m.amplitude)}"
-    return f"{wave}{size}, at {names.number(m.n1_latency * 1e3)} ms"
+    size = f"N1{'–P2' * bool(np.isfinite(m.p2_latency))} {formatting.amount(m.amplitude)}"
+    return f"{wave}{size}, at {formatting.number(m.n1_latency * 1e3)} ms"
 
 
 class Peak(NamedTuple):
@@ -241,7 +233,7 @@ def waterfall(series: Series, chosen: Condition | None = None) -> Chart:
     rows = [stack.every[i] for i in stack.picks]
     lines: dict[bool, list[Array]] = {True: [], False: []}
     for c in rows:
-        own, (ms, heights) = waves_of(series, c), stack.trace(c)
+        own, (ms, heights) = series.waves_of(c), stack.trace(c)
         lines[any(o.measurement.detected for o in own)].append(np.c_[[ms, heights], [np.nan] * 2])
         late = heights[ms >= min(o.result.window[0] for o in own) * 1e3]
         extent += list(late[np.isfinite(late)])
@@ -263,14 +255,16 @@ def waterfall(series: Series, chosen: Condition | None = None) -> Chart:
     x, foot, top = right + 0.11 * (right - left), low + 0.3, low + 0.3 + bar / stack.spacing
     layers.append(Layer("_Scale bar", [x, x], [foot, top], "line", "black"))
     layers.append(
-        Layer("_Its size", [x], [top + 0.05 * (high - low)], "text", "black", [names.amount(bar)])
+        Layer(
+            "_Its size", [x], [top + 0.05 * (high - low)], "text", "black", [formatting.amount(bar)]
+        )
     )
     title = (
         "All levels" if series.growth or rows[0].recording.level is not None else "All recordings"
     )
     title += f" ({len(rows)} of {len(stack.every)} traces)" * (len(rows) < len(stack.every))
     labels = [
-        _short(describe(c.recording)) + "*" * any(o.by_hand for o in waves_of(series, c))
+        _short(describe(c.recording)) + "*" * any(o.by_hand for o in series.waves_of(c))
         for c in rows
     ]
     if chosen and len(rows) > 16:  # a screen has no room to name them all
@@ -364,7 +358,7 @@ def growth(
         xlabel += f" ({_short(level_unit)})" * bool(level_unit)
     elif _placed(series):
         speed = (
-            f"; conducted at {names.number(series.velocity.velocity)} m/s"
+            f"; conducted at {formatting.number(series.velocity.velocity)} m/s"
             if series.velocity
             else ""
         )
@@ -384,7 +378,7 @@ def _thresholds(levels: dict[str, float], unit: str, ends: Span, top: float) -> 
     x, words = np.array([*levels.values()]), []
     if len(levels) < 3:
         words = [
-            f"{_short(k, 10) + ': ' * bool(k)}{names.number(v)} {unit[:6]}".strip()
+            f"{_short(k, 10) + ': ' * bool(k)}{formatting.number(v)} {unit[:6]}".strip()
             for k, v in levels.items()
         ]
     margin = 0.012 * max(map(len, words), default=0) * (ends[1] - ends[0])
@@ -417,8 +411,8 @@ def overview(
     overlay: Overlay | None = None,
 ) -> list[Chart]:
     """The ``panels`` of a figure, by default with the largest response."""
-    one = condition or largest(series)
-    shown = times(waves_of(series, one))
+    one = condition or series.largest()
+    shown = times(series.waves_of(one))
     makers = {
         "recorded": lambda: recorded(series, one, shown, overlay),
         "cleaned": lambda: cleaned(series, one, shown, overlay),
@@ -432,3 +426,8 @@ def overview(
         title = f"{made['cleaned'].title}; {describe(one.recording)}"
         made["cleaned"] = replace(made["cleaned"], title=title)
     return list(made.values())
+
+
+# As release 4f5e486 named them.
+largest = Series.largest
+waves_of = Series.waves_of

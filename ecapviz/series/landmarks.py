@@ -11,11 +11,12 @@ from ecapviz.analysis import windows
 from ecapviz.analysis.spike import Spike, find_spike
 from ecapviz.cancellers.cancel import find_window
 from ecapviz.errors import InputError
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Recording, Span
 
 
 def settle(
-    recordings: Sequence[Recording], spans: list[Span], stimulus: Any, notes: list[str]
+    recordings: Sequence[Recording], spans: list[Span], stimulus: Any, notes: list[Note]
 ) -> tuple[list[Recording], float]:
     """Each with its spike, and with a window around ``spans`` if there are any; and where time
     zero now lies on the file's clock.
@@ -39,14 +40,14 @@ def settle(
     elif start is None or start < spike.onset:
         shift = spike.onset
     if shift:
-        notes.append(
-            f"The stimulus is at {shift * 1e3:.4g} ms, and all times now count from there."
-        )
+        text = f"The stimulus is at {shift * 1e3:.4g} ms, and all times now count from there."
+        notes.append(fact(text, "stimulus-found", option="stimulus"))
     elif spike.onset:
-        notes.append(
+        text = (
             f"The stimulus seems to be at {spike.onset * 1e3:.4g} ms. Like the window, latencies "
             "count from the file's time zero; stimulus moves it."
         )
+        notes.append(Note(text, "stimulus-not-at-zero", Gravity.TIMING, "stimulus"))
     found = []
     for r in recordings:
         if r.spike_end is None:
@@ -104,14 +105,14 @@ def _from_zero(recordings: list[Recording], found: Spike, start: float | None) -
 
 
 def with_window(
-    recordings: list[Recording], method: str, options: dict[str, Any], notes: list[str]
+    recordings: list[Recording], method: str, options: dict[str, Any], notes: list[Note]
 ) -> list[Recording]:
     """Each with a window around the responses that the upper levels show."""
     ranked = sorted(recordings, key=lambda r: abs(r.level or 0), reverse=True)
     picks = np.unique((np.array([0, 0.25, 0.5]) * len(ranked)).astype(int))
     spike = Spike(ranked[0].onset, ranked[0].spike_end or 0.0)
     window = find_window([ranked[i] for i in picks], method, spike, options)
-    notes.append(f"No response window was given, so {windows.show(window)} is used.")
+    notes.append(windows.found_note(window))
     return [replace(r, window=window) for r in recordings]
 
 

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ecapviz.analysis.windows import show
-from ecapviz.studies.series import Series, level_scale
-from ecapviz.views.kit import names
+from ecapviz.formatting import amount, number
+from ecapviz.notes import Note, fact
+from ecapviz.report import names
+from ecapviz.series.condition import level_scale
+from ecapviz.series.series import Series
 
 MEASURES = {"amplitude": "N1–P2", "peak_to_peak": "Peak-to-peak", "peak": "Peak from baseline"}
+_MOST_NAMED = 3  # conditions in front of one warning; the rest are counted
 
 
 def readable(series: Series) -> pd.DataFrame:
@@ -41,25 +45,27 @@ def readable(series: Series) -> pd.DataFrame:
 
 def given(series: Series) -> list[str]:
     """What stands under a table."""
-    return [f"Set by hand for all rows: {', '.join(series.given)}."] * bool(series.given)
+    if not series.given:
+        return []
+    return [f"Set by hand for all rows: {', '.join(series.given)}."]
 
 
 def findings(series: Series) -> list[str]:
     """Threshold, slope and velocity in words. Each ± is half of a 95 % interval."""
     scale, unit = level_scale(series.conditions[-1].recording)
     lines = []
-    for label, fit in series.growth.items():
+    for label, fit in zip(series.growth, series.thresholds().itertuples(), strict=True):
         threshold = f"{fit.threshold / scale:.4g} ± {fit.threshold_error / scale:.2g} {unit}"
         factor, volts = (1e3, "mV") if fit.slope * scale >= 1e-3 else (1e6, "µV")
-        slope = names.number(fit.slope * scale * factor)
-        error = f"{names.number(fit.slope_error * scale * factor, 2)} {volts}"
+        slope = number(fit.slope * scale * factor)
+        error = f"{number(fit.slope_error * scale * factor, 2)} {volts}"
         first = f"{fit.first_clear / scale:.4g} {unit}".rstrip()
         bracket = f"last silent {fit.last_silent / scale:.4g}, first clear {first}"
         if np.isnan(fit.last_silent):
             bracket = f"no level is silent; first clear {first}"
         lines.append(
             f"{label + ': t' if label else 'T'}hreshold {threshold.rstrip()} ({bracket}). "
-            f"{MEASURES[fit.measure]} grows by up to {slope} ± {error} per "
+            f"{MEASURES[fit.grows]} grows by up to {slope} ± {error} per "
             f"{unit or 'unit of level'}."
         )
     for c in series.conditions:
@@ -73,20 +79,30 @@ def findings(series: Series) -> list[str]:
     return lines
 
 
-def cautions(series: Series) -> list[str]:
+def cautions(series: Series) -> list[Note]:
     """The notes, then each warning once, with the conditions that it applies to."""
-    found: dict[str, list[str]] = {}
-    for c in series.conditions:
-        for warning in c.result.warnings + c.measurement.warnings:
-            found.setdefault(warning, []).append(c.name)
     lines = list(series.notes)
     for wave in dict.fromkeys(c.wave for c in series.conditions if c.result.polarity > 0):
-        lines.append(f"{wave + ': ' if wave else ''}N1 is a peak here, and P2 the trough after it.")
-    for warning, some in found.items():
-        more = f" and {len(some) - 3} more" if len(some) > 3 else ""
-        where = "" if len(some) == len(series.conditions) else f"{'; '.join(some[:3])}{more}: "
-        lines.append(where + warning)
+        text = "N1 is a peak here, and P2 the trough after it."
+        lines.append(fact(f"{wave}: {text}" if wave else text, "peak-first", option="polarity"))
+    affected: dict[Note, list[str]] = {}
+    for condition in series.conditions:
+        for warning in condition.warnings:
+            affected.setdefault(warning, []).append(condition.name)
+    for warning, some in affected.items():
+        if len(some) == len(series.conditions):
+            lines.append(warning)
+            continue
+        where = "; ".join(some[:_MOST_NAMED])
+        if len(some) > _MOST_NAMED:
+            where += f" and {len(some) - _MOST_NAMED} more"
+        lines.append(warning.reworded(f"{where}: {warning}"))
     return lines
+
+
+def remarks(series: Series) -> list[Note]:
+    """All that a reader of the results should know: every doubt, note and warning, each once."""
+    return [*(doubt for doubt in series.doubts if not doubt.stated), *cautions(series)]
 
 
 def rig_words(table: pd.DataFrame) -> list[str]:
@@ -99,7 +115,7 @@ def rig_words(table: pd.DataFrame) -> list[str]:
     if not np.isnan(least):
         detected = "No response would be detected in nine trials of ten; try a later window."
     if np.isfinite(least):
-        size = names.amount(least, digits=2)
+        size = amount(least, digits=2)
         detected = f"The smallest response detected in nine trials of ten is {size} peak-to-peak."
     if least > best["response_size"]:
         detected += (
@@ -113,13 +129,16 @@ def rig_words(table: pd.DataFrame) -> list[str]:
     )
     if best["level_unit"] == "A":
         level = f" at {best['level'] * 1e3:.4g} mA"
-    return [
+    winner = (
         f"Best on this rig: {names.of_method(best['method'])}, off by "
         f"{best['amplitude_error']:.1%} in amplitude and {best['waveform_error']:.1%} in waveform."
-        + f" Nothing to choose between it and {', '.join(alike)}."
-        * bool(alike),
+    )
+    if alike:
+        winner += f" Nothing to choose between it and {', '.join(alike)}."
+    return [
+        winner,
         detected,
-        f"Known waves of about {names.amount(best['response_size'], digits=2)} were added from "
+        f"Known waves of about {amount(best['response_size'], digits=2)} were added from "
         f"{window}{level}; a larger artifact may change the order. It goes by the sum of the two "
         "errors, each a median.",
     ]

@@ -6,11 +6,15 @@ from typing import Any
 
 from ecapviz.cancellers.table import METHODS
 from ecapviz.io.analyses import Analysis, settled
+from ecapviz.notes import fact
 from ecapviz.recording import Recording
-from ecapviz.studies.cleaning import clean
-from ecapviz.studies.series import Series
+from ecapviz.series.cleaning import clean
+from ecapviz.series.series import Series
 
-SETTINGS_ALONE = "The analysis was saved for other files, so its corrections by hand are left out."
+SETTINGS_ALONE = fact(
+    "The analysis was saved for other files, so its corrections by hand are left out.",
+    "settings-alone",
+)
 # A new setting takes the place of those that it cannot stand beside.
 _RIVALS = {
     "window": ("waves",),

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ecapviz import formatting
 from ecapviz.models.parameters import Choice
 from ecapviz.models.setup import PARAMETERS
+from ecapviz.report import names
 from ecapviz.studies.advice import Advice
 from ecapviz.studies.chart import Chart, Layer
-from ecapviz.views.kit import names
 
 # By column: its name for people, and the factor from SI.
 COLUMNS = {
@@ -78,19 +79,19 @@ def gain(advice: Advice) -> str:
     def size(value: float) -> str:
         if math.isinf(value):
             return "unmeasurable"
-        return f"{value:.1%}" if advice.measure == "error" else names.amount(value)
+        return f"{value:.1%}" if advice.measure == "error" else formatting.amount(value)
 
     change = f"{advice.measure} from {size(advice.before)} to {size(advice.after)}"
     change += "; this mends a fault" * advice.cure
     if advice.depends:
-        least, most = (names.number(value, 2) for value in (advice.least, advice.most))
+        least, most = (formatting.number(value, 2) for value in (advice.least, advice.most))
         reach = f"{least} times or more" if math.isinf(advice.most) else f"{least} to {most} times"
         change += f"; it depends on assumed values ({reach})"
     if 0.9 < advice.gain < 1.1 or math.isinf(advice.gain):
         return f"{'no real change, ' * (advice.gain < 2)}{change}"
     better = advice.gain > 1
     factor = advice.gain if better else 1 / max(advice.gain, 1e-9)
-    return f"{names.number(factor)} times {'better' if better else 'worse'}, {change}"
+    return f"{formatting.number(factor)} times {'better' if better else 'worse'}, {change}"
 
 
 def swept(table: pd.DataFrame, measure: str) -> Chart:

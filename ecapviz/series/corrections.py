@@ -1,6 +1,5 @@
 """Applying what was set by hand: sweeps dropped or restored, peaks moved, verdicts overruled."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +8,15 @@ from typing import Any
 from ecapviz.analysis.detection import Verdict
 from ecapviz.analysis.measure import measured
 from ecapviz.errors import InputError
+from ecapviz.formatting import listed, plural
 from ecapviz.io.analyses import Correction, correction
-from ecapviz.io.source import listed
+from ecapviz.notes import fact
 from ecapviz.recording import BY_HAND, Measurement, Recording, Result, Span
 
 Place = tuple[str, float | None, int]
 """The ``label``, ``level`` and ``repeat`` of a `Correction`."""
-_COUNTS = re.compile(r"^Dropped \d+ of \d+ sweeps of |^\d+ sweeps are averaged as one")
+# The notes that count sweeps.
+_COUNTS = ("sweeps-dropped", "empty-sweeps", "sweeps-averaged")
 _NAMES = {"n1": "N1", "p2": "P2", "verdict": "verdict", "drop": "dropped", "restore": "restored"}
 
 
@@ -43,7 +44,8 @@ class Hand:
     def __init__(self, corrections: Iterable[Mapping[str, Any] | Correction]) -> None:
         if isinstance(corrections, Mapping | Correction | str):
             raise InputError("corrections is a list, as in [{'what': 'drop', 'value': '7'}].")
-        self._given, self._used = [*map(correction, corrections)], list[Correction]()
+        self.given = tuple(correction(one) for one in corrections)
+        self._used: list[Correction] = []
 
     def sweeps(self, recording: Recording, place: Place) -> Recording:
         """``recording``, averaged again."""
@@ -55,16 +57,18 @@ class Hand:
             key = leaders.get(sweep.name) if sweep.frame == "off_nerve" else None
             if found := own.get(key or sweep.key):
                 why = f"{sweep.dropped}, confirmed {BY_HAND}" if sweep.dropped else BY_HAND
-                singles[i] = sweep._replace(dropped=why * (found.what == "drop"))
-                self._used += [found] * (key is None)
+                singles[i] = sweep._replace(dropped=why if found.what == "drop" else "")
+                if key is None:
+                    self._used.append(found)
         if not singles:
             return recording
         # What the reader said of their number and of those that it dropped no longer holds.
-        notes = [note for note in recording.notes if not _COUNTS.search(note)]
+        notes = [note for note in recording.notes if note.code not in _COUNTS]
         if left := [
             f"{s.key} ({s.dropped})" for s in singles if s.dropped and s.frame != "off_nerve"
         ]:
-            notes.append(f"Not in the mean: sweep{'s' * (len(left) > 1)} {listed(left)}.")
+            text = f"Not in the mean: {plural('sweep', len(left))} {listed(left)}."
+            notes.append(fact(text, "not-in-the-mean", option="corrections"))
         return replace(recording.averaging(singles), notes=tuple(notes))
 
     def measurement(
@@ -96,13 +100,11 @@ class Hand:
         ]
         for what in ("drop", "restore"):
             if names := [c.value for c in own if c.what == what]:
-                marks.append(f"{_NAMES[what]} sweep{'s' * (len(names) > 1)} {', '.join(names)}")
+                marks.append(f"{_NAMES[what]} {plural('sweep', len(names))} {', '.join(names)}")
         return tuple(marks)
 
     def unapplied(self) -> tuple[Correction, ...]:
-        return tuple(one for one in self._given if one not in self._used)
+        return tuple(one for one in self.given if one not in self._used)
 
     def _at(self, place: Place, wave: str, *kinds: str) -> list[Correction]:
-        return [
-            c for c in self._given if (place_of(c), c.wave) == (place, wave) and c.what in kinds
-        ]
+        return [c for c in self.given if (place_of(c), c.wave) == (place, wave) and c.what in kinds]

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 
-import ecapviz
+from ecapviz import formatting
 from ecapviz.analysis.windows import show
 from ecapviz.cancellers.table import METHODS
+from ecapviz.notes import has_code
 from ecapviz.recording import BY_HAND
+from ecapviz.report import names
+from ecapviz.report.tables import MEASURES
+from ecapviz.series.series import Series
 from ecapviz.studies.papers.claim import CITATIONS
-from ecapviz.studies.series import Series
-from ecapviz.views.kit import names
-from ecapviz.views.recordings.tables import MEASURES
+from ecapviz.version import __version__
 
 _MCGILL, _ALVAREZ, _PANSKUS = "McGill et al. 1982", "Alvarez et al. 2010", "Panskus et al. 2023"
 _REFERENCES = {
@@ -49,16 +51,16 @@ def _count(number: int, thing: str) -> str:
 
 def _averaging(series: Series) -> Iterator[str]:
     recordings = list(dict.fromkeys(c.recording for c in series.conditions))
-    rates = " or ".join(sorted({names.number(1e-3 / r.step, 4) for r in recordings}))
+    rates = " or ".join(sorted({formatting.number(1e-3 / r.step, 4) for r in recordings}))
     yield (
         f"{_count(len(recordings), 'recording')}, sampled at {rates} kHz, "
-        f"{'was' if len(recordings) == 1 else 'were'} analysed with ecapviz {ecapviz.__version__}."
+        f"{'was' if len(recordings) == 1 else 'were'} analysed with ecapviz {__version__}."
     )
     counts = sorted({len(rows) for r in recordings for rows in r.sweeps.values()})
     if counts and counts[-1] > 1:
         some = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
         yield f"Each trace is the mean of {some} sweeps."
-    if any("aligned on them" in note for note in series.notes):
+    if has_code(series.notes, "sweeps-aligned"):
         yield "The sweeps were aligned on their artifacts."
     reasons = [
         s.dropped
@@ -95,14 +97,14 @@ def _cancelling(series: Series) -> Iterator[str]:
         yield f"The stimulus artifact was removed by {how}."
     else:
         fixed = {k: v for k, v in {**row.defaults, **series.settings}.items() if k in names.SYMBOLS}
-        weights = [f"{names.SYMBOLS[k]} = {names.number(v)}" for k, v in sorted(fixed.items())]
+        weights = [f"{names.SYMBOLS[k]} = {formatting.number(v)}" for k, v in sorted(fixed.items())]
         if free := " and ".join(symbol for k, symbol in names.SYMBOLS.items() if k not in fixed):
             weights.append(f"{free} chosen for each trace to maximise ecapviz's own quality score")
         yield (
             "The stimulus artifact was removed by the sum α·anodic-first + (1 − α)·cathodic-first "
             f"+ β·no-stimulus ({_ALVAREZ}), with {' and '.join(weights)}."
         )
-    if any("lowest level serves" in note for note in series.notes):
+    if has_code(series.notes, "lowest-level-as-template"):
         yield "The lowest level served as that recording."
     if result.fit:
         spans = " and ".join(show((a, min(b, result.time[-1]))) for a, b in result.fit)
@@ -115,7 +117,7 @@ def _measuring(series: Series) -> Iterator[str]:
     source = (
         "as set by hand" if series.settings.keys() & {"window", "waves"} else "as the file gives"
     )
-    if any(note.startswith("No response window was given") for note in series.notes):
+    if has_code(series.notes, "window-found"):
         source = "as found from the data"
     yield f"Responses were measured from {spans}, {source}."
     for peak in ("n1", "p2"):
@@ -160,7 +162,7 @@ def _fitting(series: Series) -> Iterator[str]:
     if series.velocity:
         sure = "; its ± is a 95 % interval" * (math.isfinite(series.velocity.error))
         yield f"Conduction velocity is the slope of distance against the latency of N1{sure}."
-        yield from (note for note in series.notes if note.startswith("The velocity leaves out"))
+        yield from (note for note in series.notes if note.code == "distance-left-out")
     if any(series.ratio(c) is not None for c in series.conditions):
         yield "Paired pulses were measured apart, and their ratio is the second's over the first's."
 

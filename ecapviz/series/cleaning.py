@@ -15,10 +15,12 @@ from ecapviz.cancellers.job import Job
 from ecapviz.cancellers.table import applicable, choose
 from ecapviz.errors import InputError, expect
 from ecapviz.io.analyses import Correction
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Recording, Span
-from ecapviz.studies import landmarks
-from ecapviz.studies.corrections import Hand, places
-from ecapviz.studies.series import Condition, Series, describe
+from ecapviz.series import landmarks
+from ecapviz.series.condition import Condition, describe
+from ecapviz.series.corrections import Hand, places
+from ecapviz.series.series import Series
 
 
 def clean(
@@ -58,7 +60,11 @@ def clean(
     options = {name: value for name, value in options.items() if value is not None}
     settings = {"window": window, "waves": waves or None, "stimulus": stimulus, **options}
     settings |= {"n1_window": n1_window, "p2_window": p2_window, "notch": notch}
-    settings |= {"baseline": baseline or None, "inverse_filter": inverse_filter}
+    settings |= {
+        "baseline": baseline or None,
+        "inverse_filter": inverse_filter,
+        "distances": distances,
+    }
     settings = {name: value for name, value in settings.items() if value is not None}
     polarity, frames = options.pop("polarity", None), recordings[-1].frames
     method = method or choose(frames, options)
@@ -73,7 +79,12 @@ def clean(
     ready = [steps.preprocess(r, notch, baseline, inverse_filter, r.window) for r in ready]
     if method == "subthreshold" and "subthreshold" not in frames:
         ready = [r for group in _by_label(ready) for r in _with_lowest_as_template(group)]
-        notes.append("The lowest level serves as the subthreshold template, so it is not listed.")
+        notes.append(
+            fact(
+                "The lowest level serves as the subthreshold template, so it is not listed.",
+                "lowest-level-as-template",
+            )
+        )
     if hull is None:
         ready = landmarks.with_window(ready, method, options, notes)
 
@@ -90,7 +101,7 @@ def clean(
                     groups[-1].append((r, job_for(r, method, (own, *others), fit, options)))
                 except InputError as error:
                     failures.append(error)
-                    notes.append(f"Left out {describe(r)}{name and ', ' + name}: {error}")
+                    notes.append(_left_out(r, name, error))
         judged = [entry for group in groups for entry in _together(group)]
         sign = find_polarity([job.trace for _, job, _ in judged]) if polarity is None else polarity
         for r, job, verdict in judged:
@@ -101,19 +112,34 @@ def clean(
                 conditions.append(Condition(r, result, measurement, name, at[0], hand.marks(*at)))
             except InputError as error:
                 failures.append(error)
-                notes.append(f"Left out {describe(r)}{name and ', ' + name}: {error}")
+                notes.append(_left_out(r, name, error))
     if not conditions:
         raise failures[0]
     curves = _growth(conditions, "amplitude" if n1_window or p2_window else None, notes)
     speed = _velocity([c for c in conditions if c.wave == conditions[0].wave], notes)
     if left := hand.unapplied():
-        notes.append(
+        text = (
             f"Corrections by hand that no longer match a level, a wave or a sweep: {len(left)}. "
             "They are not applied."
         )
+        notes.append(Note(text, "corrections-unmatched", Gravity.MISSING, "corrections"))
     return Series(
-        method, conditions, curves, speed, tuple(dict.fromkeys(notes)), zero, settings, left
+        method,
+        conditions,
+        curves,
+        speed,
+        tuple(dict.fromkeys(notes)),
+        zero,
+        settings,
+        left,
+        hand.given,
     )
+
+
+def _left_out(recording: Recording, wave: str, error: InputError) -> Note:
+    subject = f"{describe(recording)}, {wave}" if wave else describe(recording)
+    text = f"Left out {subject}: {error}"
+    return Note(text, "condition-left-out", Gravity.MISSING, "window", subject)
 
 
 def _spans(window: Span | None, waves: Mapping[str, Span] | None) -> dict[str, Span]:
@@ -195,7 +221,7 @@ def _with_lowest_as_template(group: list[Recording]) -> list[Recording]:
 
 
 def _growth(
-    conditions: list[Condition], measure: str | None, notes: list[str]
+    conditions: list[Condition], measure: str | None, notes: list[Note]
 ) -> dict[str, Growth]:
     curves = {}
     for key, group in groupby(conditions, lambda c: c.curve):
@@ -213,25 +239,30 @@ def _growth(
                     sizes, [m for _, m in pairs], "amplitude" if moved else measure
                 )
             except InputError as error:
-                notes.append(f"{key}: {error}" if key else str(error))
+                text = f"{key}: {error}" if key else str(error)
+                if any(measurement.verdict == "response" for _, measurement in pairs):
+                    notes.append(Note(text, "no-growth-curve", subject=key))
+                else:
+                    notes.append(fact(text, "no-level-responds"))
     return curves
 
 
-def _change_of_wave(conditions: list[Condition]) -> list[str]:
+def _change_of_wave(conditions: list[Condition]) -> list[Note]:
     """One wave's latency drifts with the level. If it leaps, another has outgrown it."""
     heard = [c for c in conditions if c.measurement.detected]
     least = max((c.measurement.amplitude for c in heard), default=0) / 10
     for one, other in pairwise(c for c in heard if c.measurement.amplitude > least):
         times = [c.measurement.n1_latency - c.recording.onset for c in (one, other)]
         if max(times) > 1.5 * min(times):
-            return [
+            text = (
                 f"N1 leaps from {times[0] * 1e3:.3g} ms at {one.name} to {times[1] * 1e3:.3g} ms "
                 f"at {other.name}, so the growth curve may follow two waves. Give each a window."
-            ]
+            )
+            return [Note(text, "latency-leaps", Gravity.SIZE, "waves", subject=one.name)]
     return []
 
 
-def _velocity(conditions: list[Condition], notes: list[str]) -> Velocity | None:
+def _velocity(conditions: list[Condition], notes: list[Note]) -> Velocity | None:
     """From the median N1 at each distance. One distance that defies the rest is left out."""
     found: dict[float, list[float]] = {}
     for c in conditions:
@@ -251,12 +282,11 @@ def _velocity(conditions: list[Condition], notes: list[str]) -> Velocity | None:
     if len(x) > 3:
         odd = min(x, key=lambda distance: scatter(x != distance))
         if scatter(x != odd) < scatter(slice(None)) / 10 and scatter(slice(None)) > 0.2 * y.std():
-            notes.append(
-                f"The velocity leaves out {odd * 1e3:.4g} mm, whose N1 is far off the line."
-            )
+            text = f"The velocity leaves out {odd * 1e3:.4g} mm, whose N1 is far off the line."
+            notes.append(Note(text, "distance-left-out", option="n1_window"))
             x, y = x[x != odd], y[x != odd]
     try:
         return velocity(x, y)
     except InputError as error:
-        notes.append(str(error))
+        notes.append(Note(str(error), "no-velocity", option="n1_window"))
         return None

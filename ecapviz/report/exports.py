@@ -13,10 +13,10 @@ import pandas as pd
 
 from ecapviz.errors import InputError
 from ecapviz.io import table_csv
-from ecapviz.io.analyses import PANELS, Analysis
-from ecapviz.studies.series import Series
-from ecapviz.views.kit.figures import figure_file
-from ecapviz.views.recordings import charts, doubts, methods, tables
+from ecapviz.io.analyses import PANELS, Analysis, as_stored
+from ecapviz.report import charts, methods, tables
+from ecapviz.report.figures import figure_file
+from ecapviz.series.series import Series
 
 _VERSION = 1
 _UNITS = dict.fromkeys(("amplitude", "amplitude_low", "amplitude_high", "noise", "n1", "p2"), "_V")
@@ -62,26 +62,33 @@ def traces_csv(series: Series) -> str:
 
 def stem(names: Sequence[str]) -> str:
     """What the downloads of these files are named after."""
-    return PurePath(names[0]).stem + "-series" * (len(names) > 1)
+    first = PurePath(names[0]).stem
+    return first if len(names) == 1 else f"{first}-series"
 
 
 def python_lines(names: Sequence[str], analysis: Analysis) -> str:
+    """The program that repeats the work. Without ``names`` it starts from the recordings."""
+
     def arguments(options: Mapping[str, Any]) -> str:
         return "".join(f", {key}={value!r}" for key, value in options.items())
 
-    files, cleaning = names[0] if len(names) == 1 else list(names), dict(analysis.cleaning)
+    cleaning = dict(analysis.cleaning)
     if analysis.corrections:
         cleaning["corrections"] = [one.plain() for one in analysis.corrections]
-    return (
-        f"import ecapviz as ev\n\nrecordings = ev.read({files!r}{arguments(analysis.reading)})\n"
-        f"series = ev.clean(recordings{arguments(cleaning)})\nprint(series.table())"
-    )
+    lines = ["import ecapviz as ev", ""]
+    if names:
+        files = names[0] if len(names) == 1 else list(names)
+        lines.append(f"recordings = ev.read({files!r}{arguments(analysis.reading)})")
+    lines += [f"series = ev.clean(recordings{arguments(cleaning)})", "print(series.table())"]
+    return "\n".join(lines)
 
 
 def command(names: Sequence[str], analysis: Analysis) -> str:
     """Corrections have no flags, so with any it names the analysis file."""
-    words = ["ecapviz", "clean", *("./" * name.startswith("-") + name for name in names)]
-    words += ["--series"] * (len(names) > 1)
+    words = ["ecapviz", "clean"]
+    words += [f"./{name}" if name.startswith("-") else name for name in names]
+    if len(names) > 1:
+        words.append("--series")
     if analysis.corrections:
         return shlex.join([*words, f"--analysis={stem(names)}-analysis.json"])
     for key, value in {**analysis.reading, **analysis.cleaning}.items():
@@ -106,13 +113,23 @@ def figure(
 
 
 def report(
-    names: Sequence[str], series: Series, analysis: Analysis, overlay: charts.Overlay | None = None
+    names: Sequence[str],
+    series: Series,
+    analysis: Analysis | None = None,
+    overlay: charts.Overlay | None = None,
 ) -> str:
-    """One HTML file that needs nothing else."""
+    """One HTML file that needs nothing else. `Series.report` describes the arguments."""
+    if analysis is None:
+        analysis = Analysis(cleaning=as_stored(series.settings), corrections=series.corrections)
     picture = base64.b64encode(figure(series, analysis, "png", overlay)).decode()
-    name, (text, references) = ", ".join(names), methods.paragraph(series)
-    notes = [doubt.text for doubt in doubts.further(series)] + tables.cautions(series)
+    name = ", ".join(names) or "Cleaned series"
+    text, references = methods.paragraph(series)
+    notes: list[str] = [*tables.remarks(series)]
     named = replace(analysis, cleaning={**analysis.cleaning, "method": series.method})
+    programs = [python_lines(names, named)]
+    if names:
+        programs.insert(0, command(names, named))
+    settings = "\n".join(f"<pre>{escape(program)}</pre>" for program in programs)
 
     def items(lines: list[str]) -> str:
         return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
@@ -129,7 +146,6 @@ def report(
 <h2>Notes</h2>{items(notes or ["None."])}
 <h2>Methods</h2><p>{escape(text)}</p>{items(references)}
 <h2>Settings, in SI units</h2>
-<pre>{escape(command(names, named))}</pre>
-<pre>{escape(python_lines(names, named))}</pre>
+{settings}
 </html>
 """

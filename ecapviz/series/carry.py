@@ -5,7 +5,7 @@ from typing import Any
 
 from ecapviz.io.analyses import Analysis, Correction
 from ecapviz.recording import Recording
-from ecapviz.studies.corrections import place_of, places
+from ecapviz.series.corrections import place_of, places
 
 Carried = list[tuple[Any, Correction]]
 # With another of these, a sweep's number or a peak's time means something else.

@@ -14,8 +14,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
+from ecapviz.report.style import MAP, WIDTHS, bar_boxes, coloured, in_legend, thinned
 from ecapviz.studies.chart import Chart
-from ecapviz.views.kit.style import MAP, WIDTHS, bar_boxes, coloured, in_legend, thinned
 
 FORMATS = ("png", "svg", "pdf")
 COLUMNS = {"One column": 85, "One and a half": 120, "Two columns": 175}  # mm, as journals ask

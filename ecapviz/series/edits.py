@@ -9,9 +9,10 @@ import numpy as np
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import Analysis, Correction, correction
 from ecapviz.recording import Span
-from ecapviz.studies.corrections import place_of
-from ecapviz.studies.repeat import revised
-from ecapviz.studies.series import Condition, Series
+from ecapviz.series.condition import Condition
+from ecapviz.series.corrections import place_of
+from ecapviz.series.repeat import revised
+from ecapviz.series.series import Series
 
 SPANS = "window", "waves", "n1_window", "p2_window", "fit"
 _SWEEPS = "drop", "restore"

@@ -20,8 +20,8 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp, softmax
 
-from ecapviz.analysis import parts, sparse, whole
-from ecapviz.analysis.grid import grid
+from ecapviz.analysis.fit import parts, sparse, whole
+from ecapviz.analysis.fit.grid import grid
 from ecapviz.analysis.noise import Noise, measure_noise, quiet_samples, tail_noise
 from ecapviz.analysis.spike import resting_level
 from ecapviz.recording import Array, Mask, Trace, within

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ecapviz.analysis import sparse
+from ecapviz.analysis.fit import sparse
 from ecapviz.analysis.shapes import evenly
 from ecapviz.recording import Array, Mask, Span
 

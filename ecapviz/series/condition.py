@@ -1,0 +1,53 @@
+"""One row of a cleaned series, and what it is called."""
+
+from dataclasses import dataclass
+
+from ecapviz.notes import Note
+from ecapviz.recording import Measurement, Recording, Result
+from ecapviz.series.corrections import Place
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A recording after the explicit steps, and what became of it; for one ``wave`` if named.
+
+    ``by_hand`` says what corrections have changed, which find it by its ``place``.
+    """
+
+    recording: Recording
+    result: Result
+    measurement: Measurement
+    wave: str = ""
+    place: Place = ("", None, 0)
+    by_hand: tuple[str, ...] = ()
+
+    @property
+    def curve(self) -> str:
+        """The key of its growth curve."""
+        return ", ".join(filter(None, [self.recording.label, self.wave]))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, [describe(self.recording), self.wave]))
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        """Those of cancelling, and then those of measuring."""
+        return self.result.warnings + self.measurement.warnings
+
+
+def level_scale(recording: Recording) -> tuple[float, str]:
+    """One displayed unit of level, and its name."""
+    if recording.level_unit == "A":
+        return 1e-3, "mA"
+    return 1.0, recording.level_unit
+
+
+def describe(recording: Recording) -> str:
+    """Its label and its level, as in "left, 0.8 mA"."""
+    parts = [recording.label] if recording.label else []
+    if recording.level is not None:
+        scale, unit = level_scale(recording)
+        level = f"{recording.level / scale:.4g}"
+        parts.append(f"{level} {unit}" if unit else f"level {level}")
+    return ", ".join(parts) or "all sweeps"
