@@ -1,10 +1,12 @@
-"""Loading on first use, so that a program pays only for the parts of ecapviz that it calls."""
+"""Loading and computing on first use, so that a program pays only for what it asks for."""
 
 import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+_Value = TypeVar("_Value")
 
 
 def on_first_use(package: str, homes: Mapping[str, str] | None = None) -> Callable[[str], Any]:
@@ -23,3 +25,27 @@ def on_first_use(package: str, homes: Mapping[str, str] | None = None) -> Callab
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return load
+
+
+class Deferred(Generic[_Value]):
+    """A field of a dataclass that may be given a function in place of its value.
+
+    The function is called when the field is first read, and its answer is kept.
+    """
+
+    def __init__(self, default: _Value) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> _Value:
+        if instance is None:  # this is how a dataclass asks for the default
+            return self._default
+        fields = vars(instance)
+        if callable(fields[self._name]):
+            fields[self._name] = fields[self._name]()
+        return fields[self._name]
+
+    def __set__(self, instance: object, value: _Value | Callable[[], _Value]) -> None:
+        vars(instance)[self._name] = value

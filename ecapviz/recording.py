@@ -1,6 +1,11 @@
-"""The data that everything passes around.
+"""The data that everything passes around: a `Recording`, its `Result`, and their `Measurement`.
 
-Units are SI. Time zero is the onset of the probe stimulus. Intervals are half-open.
+A *sweep* is what is recorded after one stimulus. A *frame* is the mean of the sweeps of one kind,
+such as those with the anodic phase first; `FRAMES` lists the kinds. The stimulus artifact is a
+brief *spike*, during the pulse, and a long *tail*, on which the response lies.
+
+Units are SI. Time zero is the onset of the probe stimulus. A span of time holds its start but not
+its stop.
 """
 
 import hashlib
@@ -14,6 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecapviz.errors import InputError, unknown
+from ecapviz.lazy import Deferred
 from ecapviz.notes import Note, as_notes
 
 Array = NDArray[np.floating[Any]]
@@ -35,6 +41,17 @@ FRAMES = {
 PAIR = "first pulse", "second pulse"
 """What the labels of paired pulses hold."""
 BY_HAND = "by hand"
+"""Why a sweep is dropped, if the user dropped it."""
+
+# The two polarities of a response: whether N1, the first of its two measured peaks, points down.
+TROUGH_FIRST = -1
+PEAK_FIRST = 1
+
+FEWEST_SAMPLES = 8  # in a recording; fewer cannot hold a tail and a response
+# A step of time that is this many times the usual one is a missing sample, and not mere rounding.
+_GAP = 1.6
+# Just over half a step, so that an end midway between two samples rounds the same way everywhere.
+_HALF_A_STEP = 0.500001
 
 
 class Sweep(NamedTuple):
@@ -56,8 +73,8 @@ class Sweep(NamedTuple):
 class Truth:
     """What a simulation knows, by frame, in V. Only scoring and plots may look at it.
 
-    ``responses`` have passed the amplifier's filters but neither its blanking nor its rails.
-    ``artifacts`` are all else in the noise-free frame.
+    ``responses`` have passed the amplifier's filters, but neither its blanking nor its rails.
+    ``artifacts`` are all else that the frame would hold without its noise.
     """
 
     responses: Mapping[str, Array]
@@ -104,32 +121,13 @@ class Recording:
     dropped: tuple[Sweep, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        time = _vector("time", self.time)
-        steps = np.diff(time)
-        if len(time) < 8:
-            raise InputError(f"A recording needs at least 8 samples; this one has {len(time)}.")
-        if steps.min() <= 0:
-            at = int(np.argmax(steps <= 0)) + 1
-            raise InputError(f"Time must rise from sample to sample; it does not at sample {at}.")
-        if steps.max() > 1.6 * steps.mean():
-            at = int(np.argmax(steps)) + 1
-            raise InputError(f"Time has a gap before sample {at}; give evenly spaced samples.")
-        if not isinstance(self.frames, Mapping) or not self.frames:
-            raise InputError("A recording needs at least one frame, as in frames={'signal': v}.")
-        frames = {}
-        for name, values in self.frames.items():
-            if name not in FRAMES:
-                raise unknown("frame", name, FRAMES)
-            frames[name] = _vector(f"frame {name!r}", values)
-            if len(frames[name]) != len(time):
-                raise InputError(
-                    f"Frame {name!r} has {len(frames[name])} samples but time has {len(time)}; "
-                    "all must have the same length."
-                )
+        time = _checked_time(self.time)
+        frames = _checked_frames(self.frames, len(time))
         clipped = {name: np.asarray(marks, bool) for name, marks in self.clipped.items()}
         for name, marks in clipped.items():
             if marks.shape != time.shape:
                 raise InputError(f"The clipping marks of {name!r} must be as long as time.")
+        # The class is frozen, so its checked fields are set through `object`.
         object.__setattr__(self, "time", time)
         object.__setattr__(self, "frames", frames)
         object.__setattr__(self, "clipped", clipped)
@@ -149,52 +147,68 @@ class Recording:
         sweep is NaN the frame is bridged by a straight line, so that nothing spreads.
         ``clipped`` gives further marks, by sweep or by sample.
         """
-        rows = {name: np.atleast_2d(np.asarray(block, float)) for name, block in sweeps.items()}
-        frames, marks, own = {}, {}, {}
-        for name, block in rows.items():
-            good = np.isfinite(block)
-            count = good.sum(axis=0)
-            if not count.any():
-                raise InputError(f"Frame {name!r} holds no numbers; check the channel.")
-            kept = np.flatnonzero(count)
-            mean = block.sum(axis=0, where=good)[kept] / count[kept]
-            frames[name] = np.interp(np.arange(len(count)), kept, mean)
-            marks[name] = count < len(block)
+        if not isinstance(sweeps, Mapping):
+            raise InputError("sweeps maps each frame to its sweeps, as in {'signal': rows}.")
+        blocks = {name: _checked_sweeps(name, rows) for name, rows in sweeps.items()}
+        frames = {}
+        frame_marks: dict[str, Any] = {}
+        sweep_marks = {}
+        for name, block in blocks.items():
+            frames[name] = _mean_of_sweeps(name, block)
+            frame_marks[name] = ~np.isfinite(block).all(axis=0)
             if clipped and name in clipped:
                 given = np.atleast_2d(np.asarray(clipped[name], bool))
-                marks[name] |= given.any(axis=0)
-                own[name] = given if given.any() else given[:1].copy()
-        return cls(np.asarray(time, float), frames, rows, marks, sweep_marks=own, **details)
+                frame_marks[name] |= given.any(axis=0)
+                # If no sample is marked, one row stands for all, which saves memory.
+                sweep_marks[name] = given if given.any() else given[:1].copy()
+        time = _vector("time", time)
+        return cls(time, frames, blocks, frame_marks, sweep_marks=sweep_marks, **details)
 
     def singles(self) -> list[Sweep]:
-        """Every sweep, by frame: those in the mean, and then those that are dropped."""
+        """Every sweep, frame by frame: first those in the mean, and then those that are dropped."""
         found = []
         for frame, block in self.sweeps.items():
             names = self.sweep_names.get(frame) or [str(i + 1) for i in range(len(block))]
-            lost = ~np.isfinite(block).all(axis=0)
-            marks = self.sweep_marks.get(frame, self.clipped.get(frame, lost) & ~lost)
-            rows = zip(names, block, np.broadcast_to(marks, block.shape), strict=True)
-            found += [Sweep(frame, *row) for row in rows]
+            marks = np.broadcast_to(self._marks_by_sweep(frame), block.shape)
+            for name, volts, clipped in zip(names, block, marks, strict=True):
+                found.append(Sweep(frame, name, volts, clipped))
             found += [sweep for sweep in self.dropped if sweep.frame == frame]
         return found
 
+    def _marks_by_sweep(self, frame: str) -> Mask:
+        """Where the sweeps have no marks of their own, each gets those of its frame.
+
+        A sample that is marked because one sweep lost it says nothing about the other sweeps.
+        """
+        if frame in self.sweep_marks:
+            return self.sweep_marks[frame]
+        if frame not in self.clipped:
+            return np.zeros(len(self.time), bool)
+        in_every_sweep = np.isfinite(self.sweeps[frame]).all(axis=0)
+        return self.clipped[frame] & in_every_sweep
+
     def averaging(self, singles: Sequence[Sweep]) -> "Recording":
-        """With frames that are the means of those of ``singles`` that are not dropped."""
-        kept = {f: [s for s in singles if s.frame == f and not s.dropped] for f in self.sweeps}
-        for frame in (frame for frame, some in kept.items() if not some):
-            raise InputError(f"Every sweep of the frame {frame!r} is dropped; keep at least one.")
-        new = Recording.from_sweeps(
-            self.time,
-            {frame: [s.volts for s in some] for frame, some in kept.items()},
-            {frame: [s.clipped for s in some] for frame, some in kept.items()},
-        )
+        """A copy whose frames are the means of those of ``singles`` that are not dropped."""
+        volts: dict[str, ArrayLike] = {}
+        marks: dict[str, ArrayLike] = {}
+        names = {}
+        for frame in self.sweeps:
+            kept = [sweep for sweep in singles if sweep.frame == frame and not sweep.dropped]
+            if not kept:
+                raise InputError(
+                    f"Every sweep of the frame {frame!r} is dropped; keep at least one."
+                )
+            volts[frame] = [sweep.volts for sweep in kept]
+            marks[frame] = [sweep.clipped for sweep in kept]
+            names[frame] = [sweep.name for sweep in kept]
+        averaged = Recording.from_sweeps(self.time, volts, marks)
         return replace(
             self,
-            frames={**self.frames, **new.frames},
-            sweeps=new.sweeps,
-            clipped={**self.clipped, **new.clipped},
-            sweep_names={frame: [s.name for s in some] for frame, some in kept.items()},
-            sweep_marks=new.sweep_marks,
+            frames={**self.frames, **averaged.frames},
+            sweeps=averaged.sweeps,
+            clipped={**self.clipped, **averaged.clipped},
+            sweep_names=names,
+            sweep_marks=averaged.sweep_marks,
             dropped=tuple(sweep for sweep in singles if sweep.dropped),
         )
 
@@ -208,12 +222,14 @@ class Recording:
 class Trace:
     """What is searched for a response: ``volts``, and all that is known about them.
 
-    - ``usable``: the samples past the spike; ``before``: those that show the baseline.
-    - ``windows``: where the response may lie, and then where other waves may.
-    - ``templates``: recorded artifacts, one per row, and ``priors``: the mean and the standard
-      deviation of each one's weight.
-    - ``scatter``: rows of noise like that of ``volts``, from single sweeps.
-    - ``expected``: the wave of a neighbouring level.
+    - ``usable``: the samples that are past the spike and not clipped.
+    - ``before``: the samples that show the baseline, before the stimulus.
+    - ``windows``: first where the response may lie, and then where other waves may, in s.
+    - ``onset``: when the stimulus came, in s.
+    - ``templates``: recorded traces that hold artifact but no response, one per row.
+    - ``priors``: for each template, the mean and the standard deviation of its weight.
+    - ``scatter``: rows of noise like that in ``volts``, from the differences of single sweeps.
+    - ``expected``: the response at the next higher level of a series, if there is one.
     """
 
     time: Array
@@ -229,14 +245,16 @@ class Trace:
 
     @property
     def window(self) -> Span:
+        """Where the response may lie, in s."""
         return self.windows[0]
 
     @cached_property
     def _digest(self) -> bytes:
-        parts = (getattr(self, name) for name in self.__dataclass_fields__)
-        return hashlib.sha1(b"|".join(np.array(p, float).tobytes() for p in parts)).digest()
+        values = [getattr(self, name) for name in self.__dataclass_fields__]
+        contents = b"|".join(np.array(value, float).tobytes() for value in values)
+        return hashlib.sha1(contents).digest()
 
-    # Equal by content, so that a fit is made only once.
+    # Two traces with the same contents are equal, so that their fit is made only once.
     def __hash__(self) -> int:
         return hash(self._digest)
 
@@ -253,9 +271,11 @@ class Result:
     - ``window``: where the response may lie; ``fit``: the spans on which the artifact was fitted.
     - ``usable``: samples that are past the spike, unclipped, and were cleaned.
     - ``observed``: the trace before any fitted weight touched it, and ``templates``: the recorded
-      artifacts, one per row. Detection looks at these, so no search can talk it into a response.
+      artifacts, one per row. Detection looks at these, so that a search for the best weights cannot
+      lead it to a false response.
     - ``interval``: a 95 % interval for the N1-P2 amplitude, where the method gives one.
     - ``polarity``: −1 if N1, the first of the two measured peaks, is a trough; +1 if it is a peak.
+      If `cancel` was not given it, it is found from the data when it is first read.
     - ``trace``: ``observed`` and ``templates``, with all else that detection needs.
     """
 
@@ -273,7 +293,7 @@ class Result:
     observed: Array = field(repr=False)
     templates: Array = field(repr=False)
     interval: Span | None = None
-    polarity: int = -1
+    polarity: Deferred[int] = Deferred(TROUGH_FIRST)
     trace: Trace | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -317,6 +337,7 @@ class Measurement:
 
 
 def rms(volts: Array) -> float:
+    """The root of the mean square."""
     return math.sqrt(np.vdot(volts, volts) / volts.size)
 
 
@@ -326,9 +347,63 @@ def within(time: Array, span: Span) -> Mask:
     >>> within(np.arange(10) / 20000, (1e-4, 3e-4)).nonzero()[0].tolist()
     [2, 3, 4, 5]
     """
-    # Just over half a step, so that an end midway between samples rounds the same way everywhere.
-    half = 0.500001 * (time.item(-1) - time.item(0)) / (len(time) - 1)
-    return (time >= span[0] - half) & (time < span[1] - half)
+    start, stop = span
+    margin = _HALF_A_STEP * (time.item(-1) - time.item(0)) / (len(time) - 1)
+    return (time >= start - margin) & (time < stop - margin)
+
+
+def _checked_time(given: ArrayLike) -> Array:
+    time = _vector("time", given)
+    if len(time) < FEWEST_SAMPLES:
+        raise InputError(
+            f"A recording needs at least {FEWEST_SAMPLES} samples; this one has {len(time)}."
+        )
+    steps = np.diff(time)
+    if steps.min() <= 0:
+        at = int(np.argmax(steps <= 0)) + 1
+        raise InputError(f"Time must rise from sample to sample; it does not at sample {at}.")
+    if steps.max() > _GAP * steps.mean():
+        at = int(np.argmax(steps)) + 1
+        raise InputError(f"Time has a gap before sample {at}; give evenly spaced samples.")
+    return time
+
+
+def _checked_frames(given: Mapping[str, ArrayLike], samples: int) -> dict[str, Array]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError("A recording needs at least one frame, as in frames={'signal': v}.")
+    frames = {}
+    for name, values in given.items():
+        if name not in FRAMES:
+            raise unknown("frame", name, FRAMES)
+        frames[name] = _vector(f"frame {name!r}", values)
+        if len(frames[name]) != samples:
+            raise InputError(
+                f"Frame {name!r} has {len(frames[name])} samples but time has {samples}; "
+                "all must have the same length."
+            )
+    return frames
+
+
+def _checked_sweeps(name: str, rows: ArrayLike) -> Array:
+    wanted = f"The sweeps of {name!r} must be rows of numbers, all of one length"
+    try:
+        block = np.atleast_2d(np.asarray(rows, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{wanted}.") from None
+    if block.ndim != 2:
+        raise InputError(f"{wanted}, not an array of shape {block.shape}.")
+    return block
+
+
+def _mean_of_sweeps(name: str, block: Array) -> Array:
+    """Each sample's mean over the sweeps that have it; a straight line where none has."""
+    is_number = np.isfinite(block)
+    counts = is_number.sum(axis=0)
+    if not counts.any():
+        raise InputError(f"Frame {name!r} holds no numbers; check the channel.")
+    known = np.flatnonzero(counts)
+    sums = block.sum(axis=0, where=is_number)
+    return np.interp(np.arange(len(counts)), known, sums[known] / counts[known])
 
 
 def _vector(name: str, values: ArrayLike) -> Array:

@@ -1,4 +1,12 @@
-"""Artifact cancellation: one small function per method, in one table."""
+"""Removing the artifact from a recording. Read the files in this order:
+
+- `cancel`: the steps that every method shares.
+- `job`: what a method is given, and what it hands back.
+- `preparation`: how a recording becomes such a job.
+- `table`: the list of methods, with the frames that each needs.
+- `mcgill`, `alvarez`, `others`, `curves` and `joint`: the methods, one function each.
+- `own`: a user's own method.
+"""
 
 from ecapviz.lazy import on_first_use
 

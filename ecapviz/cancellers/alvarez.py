@@ -1,6 +1,13 @@
-"""Alternating stimulation: R = α·ac + (1 − α)·ca + β·blank (Alvarez 2010, equations 4 to 9)."""
+"""Alternating stimulation: R = α·ac + (1 − α)·ca + β·blank (Alvarez 2010, equations 4 to 9).
+
+Reversing the stimulus reverses its artifact but not the response. With α = 0.5 two equal and
+opposite artifacts cancel, and another α makes up for unequal ones. With β = −1, what the amplifier
+records without a stimulus is taken away. A weight that is left free is chosen for the highest
+quality score, Q.
+"""
 
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,89 +18,130 @@ from ecapviz.notes import Gravity, Note
 from ecapviz.recording import Array
 
 BOUNDS = {"alpha": (0.0, 1.0), "beta": (-1.5, 0.5)}
-ALPHAS, BETAS = np.arange(21) / 20, np.arange(-30, 11) / 20
-_FINE = np.arange(-10, 11)  # steps of 0.005
-Point = tuple[float, float, float]
 _SYMBOLS = {"alpha": "α", "beta": "β"}
+_USUAL_ALPHA = 0.5
+_USUAL_BETA = -1.0
+
+# The paper's first stage tries all that lies within the bounds, in steps of 0.05.
+ALPHAS = np.arange(21) / 20
+BETAS = np.arange(-30, 11) / 20
+# Its second stage takes ten steps of 0.005 to each side of the best of those.
+_FINE_STEPS_PER_UNIT = 200
+_FINE_STEPS = np.arange(-10, 11)
+_RIM = 0.049  # a move of this much has reached the last of those steps, at 0.05
+_MOST_MOVES = 40  # of the second stage; enough to cross the whole range of β
+
+
+class Point(NamedTuple):
+    """A pair of weights, and the Q that they give."""
+
+    alpha: float
+    beta: float
+    quality: float
 
 
 def alternate(job: Job, alpha: float | None = None, beta: float | None = None) -> Estimate:
-    """A weight that is None is chosen for the highest Q."""
-    weights = {"alpha": alpha, "beta": beta}
-    for name, value in weights.items():
+    """The weighted sum of the three frames. A weight that is None is chosen for the highest Q."""
+    given = {"alpha": alpha, "beta": beta}
+    for name, value in given.items():
         low, high = BOUNDS[name]
         if value is not None and not (isinstance(value, Real) and low <= value <= high):
             raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
     if alpha is None or beta is None:
         alpha, beta, _ = search(scorer(job), alpha, beta)
-    found = {"alpha": float(alpha), "beta": float(beta)}
-    warnings = tuple(
-        Note(
-            f"{_SYMBOLS[name]} sits on its bound ({value:g}): the frames may not explain the "
-            "artifact.",
-            f"{name}-on-bound",
-            Gravity.SIZE,
-            "method",
-        )
-        for name, value in found.items()
-        if weights[name] is None and value in BOUNDS[name]
-    )
-    return Estimate(job.data - np.array([alpha, 1 - alpha, beta]) @ _frames(job), found, warnings)
+    response = np.array([alpha, 1 - alpha, beta]) @ _frames(job)
+
+    weights = {"alpha": float(alpha), "beta": float(beta)}
+    warnings = []
+    for name, value in weights.items():
+        if given[name] is None and value in BOUNDS[name]:
+            text = (
+                f"{_SYMBOLS[name]} sits on its bound ({value:g}): the frames may not explain the "
+                "artifact."
+            )
+            warnings.append(Note(text, f"{name}-on-bound", Gravity.SIZE, option="method"))
+    return Estimate(job.data - response, weights, tuple(warnings))
+
+
+def _frames(job: Job) -> Array:
+    """The rows ac, ca and blank. A method that fixes β at 0 is given no blank."""
+    blank = job.frames.get("blank", np.zeros(len(job.time)))
+    return np.array([job.frames["ac"], job.frames["ca"], blank])
 
 
 def scorer(job: Job) -> Scorer:
+    """What gives Q for any weighted sum of this job's three frames."""
     return Scorer(job.time, _frames(job), job.usable, job.window, job.polarity)
 
 
 def score(scorer: Scorer, alphas: Array, betas: Array) -> Array:
-    """Q on a grid, one row per β."""
-    weights = np.empty((3, len(betas), len(alphas)))
-    weights[0], weights[1], weights[2] = alphas, 1 - alphas, betas[:, None]
-    return scorer(weights.reshape(3, -1).T).reshape(weights.shape[1:])
+    """Q on a grid, with a row for each of ``betas`` and a column for each of ``alphas``."""
+    grid = len(betas), len(alphas)
+    weights = np.empty((3, *grid))
+    weights[0] = alphas
+    weights[1] = 1 - alphas
+    weights[2] = betas[:, None]
+    one_row_per_point = weights.reshape(3, -1).T
+    return scorer(one_row_per_point).reshape(grid)
 
 
 def search(scorer: Scorer, alpha: float | None = None, beta: float | None = None) -> Point:
-    """The best (α, β, Q): in steps of 0.05, then of 0.005 within 0.05 of the best.
+    """The weights with the highest Q: first on a coarse grid, and then on a fine one around that.
 
-    Beyond the paper, the second stage moves on while its best lies on its rim, since Q has a
-    narrow, slanting ridge; and with both weights free it starts no lower than the methods that free
-    only one, so that freeing a weight never lowers Q.
+    A weight that is given stays as it is. With both weights free, this goes beyond the paper: the
+    fine stage starts from no lower than the methods that free only one weight would end. So freeing
+    a weight never lowers Q.
     """
-    alphas = ALPHAS if alpha is None else np.array([alpha])
-    betas = BETAS if beta is None else np.array([beta])
-    q = score(scorer, alphas, betas)
-    starts = [_best(alphas, betas, q)]
-    if alpha is None and beta is None:
-        half = alphas == 0.5
-        starts.append(_refine(scorer, _best(alphas[half], betas, q[:, half]), False, True))
-        for row in (betas == 0, betas == -1):
-            starts.append(_refine(scorer, _best(alphas, betas[row], q[row]), True, False))
-    return _refine(scorer, max(starts, key=lambda start: start[2]), alpha is None, beta is None)
+    free_alpha = alpha is None
+    free_beta = beta is None
+    alphas = ALPHAS if free_alpha else np.array([alpha])
+    betas = BETAS if free_beta else np.array([beta])
+    qualities = score(scorer, alphas, betas)
+    starts = [_best(alphas, betas, qualities)]
+    if free_alpha and free_beta:
+        column = alphas == _USUAL_ALPHA
+        coarse = _best(alphas[column], betas, qualities[:, column])
+        starts.append(_refine(scorer, coarse, free_alpha=False, free_beta=True))
+        for fixed_beta in (0, _USUAL_BETA):
+            row = betas == fixed_beta
+            coarse = _best(alphas, betas[row], qualities[row])
+            starts.append(_refine(scorer, coarse, free_alpha=True, free_beta=False))
+    start = max(starts, key=lambda point: point.quality)
+    return _refine(scorer, start, free_alpha, free_beta)
 
 
-def _refine(scorer: Scorer, best: Point, free_alpha: bool, free_beta: bool) -> Point:
-    for _ in range(40):
-        a, b, _ = best
-        alphas = _around(a, "alpha") if free_alpha else np.array([a])
-        betas = _around(b, "beta") if free_beta else np.array([b])
+def _refine(scorer: Scorer, start: Point, free_alpha: bool, free_beta: bool) -> Point:
+    """The best point of a fine grid around ``start``.
+
+    Q has a narrow, slanting ridge. So, unlike the paper's, the grid moves on for as long as its
+    best point lies on its rim.
+    """
+    best = start
+    for _ in range(_MOST_MOVES):
+        centre = best
+        alphas = _fine_grid(centre.alpha, "alpha") if free_alpha else np.array([centre.alpha])
+        betas = _fine_grid(centre.beta, "beta") if free_beta else np.array([centre.beta])
         best = _best(alphas, betas, score(scorer, alphas, betas))
-        if max(abs(best[0] - a), abs(best[1] - b)) < 0.049:
+        if max(abs(best.alpha - centre.alpha), abs(best.beta - centre.beta)) < _RIM:
             break
     return best
 
 
-def _best(alphas: Array, betas: Array, q: Array) -> Point:
-    """Among equals (a frame that is all zeros), the conventional weights win."""
-    top = q.max()
-    ties = [(alphas.item(j), betas.item(i)) for i, j in zip(*(q == top).nonzero(), strict=True)]
-    return *min(ties, key=lambda tie: abs(tie[0] - 0.5) + abs(tie[1] + 1)), float(top)
+def _fine_grid(centre: float, name: str) -> Array:
+    low, high = BOUNDS[name]
+    values = np.rint(centre * _FINE_STEPS_PER_UNIT + _FINE_STEPS) / _FINE_STEPS_PER_UNIT
+    return values[(values >= low) & (values <= high)]
 
 
-def _around(centre: float, name: str) -> Array:
-    fine = np.rint(centre * 200 + _FINE) / 200
-    return fine[(fine >= BOUNDS[name][0]) & (fine <= BOUNDS[name][1])]
+def _best(alphas: Array, betas: Array, qualities: Array) -> Point:
+    """The point with the highest Q.
 
-
-def _frames(job: Job) -> Array:
-    blank = job.frames.get("blank", np.zeros(len(job.time)))
-    return np.array([job.frames["ac"], job.frames["ca"], blank])
+    A frame that is all zeros makes many points equal. Then the one nearest the usual weights wins.
+    """
+    highest = float(qualities.max())
+    rows, columns = np.nonzero(qualities == highest)
+    equals = [
+        Point(alphas.item(column), betas.item(row), highest)
+        for row, column in zip(rows, columns, strict=True)
+    ]
+    return min(equals, key=lambda p: abs(p.alpha - _USUAL_ALPHA) + abs(p.beta - _USUAL_BETA))

@@ -1,4 +1,4 @@
-"""Methods from outside the three papers."""
+"""Simple methods from outside the three papers."""
 
 import numpy as np
 
@@ -7,17 +7,23 @@ from ecapviz.recording import within
 
 
 def none(job: Job) -> Estimate:
-    """The data as they are."""
-    return Estimate(np.zeros(len(job.time)))
+    """Leave the data as they are."""
+    return Estimate(artifact=np.zeros(len(job.time)))
 
 
 def interpolate(job: Job) -> Estimate:
-    """Blank and interpolate: a straight line from before the stimulus to the window's start."""
-    kept = ~within(job.time, (-(job.time[1] - job.time[0]), job.window[0]))
-    return Estimate(job.data - np.interp(job.time, job.time[kept], job.data[kept]))
+    """Replace the data, from just before the stimulus to the window, with a straight line."""
+    window_start, _ = job.window
+    kept = ~within(job.time, (-job.step, window_start))
+    bridged = np.interp(job.time, job.time[kept], job.data[kept])
+    return Estimate(artifact=job.data - bridged)
 
 
 def forward_masking(job: Job) -> Estimate:
-    """A − B + C − D: a masked nerve leaves the probe's artifact alone in B − C."""
-    frames = job.frames
-    return Estimate(frames["masker_probe"] - frames["masker"] + frames["blank"])
+    """The ECAP is A − B + C − D.
+
+    A is the probe alone, B a masker and then the probe, C the masker alone, and D no stimulus. The
+    masker leaves the nerve refractory, so B − C holds the probe's artifact without its response.
+    """
+    probe_artifact = job.frames["masker_probe"] - job.frames["masker"]
+    return Estimate(artifact=probe_artifact + job.frames["blank"])

@@ -10,9 +10,10 @@ import numpy as np
 from ecapviz.cancellers.job import Estimate, Job
 from ecapviz.cancellers.table import METHODS, Method
 from ecapviz.errors import InputError, unknown
-from ecapviz.recording import FRAMES
+from ecapviz.recording import FRAMES, Array
 
 _BUILT_IN = frozenset(METHODS)
+# What a function may ask for by name, besides its frames.
 _EXTRAS = ("time", "window", "usable", "frames")
 
 
@@ -34,66 +35,100 @@ def add_method(
         raise InputError(f"{name!r} is a built-in method; give yours another name.")
     if not callable(function):
         raise InputError(f"Method {name!r} must be a function, not {type(function).__name__}.")
-    needed = tuple(dict.fromkeys([frames] if isinstance(frames, str) else frames))
-    for frame in needed:
-        if frame not in FRAMES:
-            raise unknown("frame", frame, FRAMES)
-    if not {*needed} & {"signal", "ac", "ca"}:
-        raise InputError("Among the frames must be one with the response: 'signal', 'ac' or 'ca'.")
-    own = _Own(name, function, _arguments(name, function, needed))
-    METHODS[name] = Method(own, name, needed, slow=True)
+    needed = _checked_frames(frames)
+    canceller = _OwnCanceller(name, function, _match_arguments(name, function, needed))
+    METHODS[name] = Method(canceller, title=name, frames=needed, slow=True)
 
 
 def added() -> dict[str, Method]:
-    return {name: row for name, row in METHODS.items() if name not in _BUILT_IN}
+    """The methods that `add_method` has made."""
+    return {name: method for name, method in METHODS.items() if name not in _BUILT_IN}
 
 
-def _arguments(name: str, function: Callable[..., Any], frames: tuple[str, ...]) -> dict[str, str]:
-    """What each parameter is given. One with a default keeps it, unless its name is known."""
-    known, varying = {*frames, *_EXTRAS}, (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
-    wanted = [
-        p.name
-        for p in signature(function).parameters.values()
-        if p.kind not in varying and (p.default is p.empty or p.name in known)
-    ]
-    others = [argument for argument in wanted if argument not in known]
-    spare = [] if "frames" in wanted else [frame for frame in frames if frame not in wanted]
-    if len(others) == len(spare) + 1 and "time" not in wanted:
-        spare.insert(0, "time")
-    if len(others) != len(spare) or {*others} & {*FRAMES}:
+def _checked_frames(frames: Iterable[str] | str) -> tuple[str, ...]:
+    if not isinstance(frames, Iterable):
+        raise InputError(f"frames must be a list of names, as in ['ac', 'ca'], not {frames!r}.")
+    names = [frames] if isinstance(frames, str) else list(frames)
+    for name in names:
+        if not isinstance(name, str) or name not in FRAMES:
+            raise unknown("frame", name, FRAMES)
+    if not any(name in ("signal", "ac", "ca") for name in names):
+        raise InputError("Among the frames must be one with the response: 'signal', 'ac' or 'ca'.")
+    return tuple(dict.fromkeys(names))
+
+
+def _match_arguments(
+    name: str, function: Callable[..., Any], frames: tuple[str, ...]
+) -> dict[str, str]:
+    """By the name of each argument of ``function``, the frame or the extra that it is given."""
+    known = {*frames, *_EXTRAS}
+    arguments = []
+    for parameter in signature(function).parameters.values():
+        if parameter.kind in (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD):
+            continue
+        # An argument with a default keeps it, unless its name is a known one.
+        if parameter.default is Parameter.empty or parameter.name in known:
+            arguments.append(parameter.name)
+
+    # Arguments with other names take the frames that are left, in order.
+    other_names = [argument for argument in arguments if argument not in known]
+    left = [] if "frames" in arguments else [frame for frame in frames if frame not in arguments]
+    if len(other_names) == len(left) + 1 and "time" not in arguments:
+        left.insert(0, "time")
+    names_another_frame = any(argument in FRAMES for argument in other_names)
+    if len(other_names) != len(left) or names_another_frame:
         raise InputError(
-            f"Method {name!r} takes ({', '.join(wanted)}), but its frames are ({', '.join(frames)})"
-            f". It must take each frame, and may also take {', '.join(_EXTRAS)}."
+            f"Method {name!r} takes ({', '.join(arguments)}), but its frames are "
+            f"({', '.join(frames)}). It must take each frame, and may also take "
+            f"{', '.join(_EXTRAS)}."
         )
-    return {argument: argument for argument in wanted} | dict(zip(others, spare, strict=True))
+    by_name = {argument: argument for argument in arguments}
+    by_order = dict(zip(other_names, left, strict=True))
+    return by_name | by_order
 
 
 @dataclass(frozen=True, eq=False)
-class _Own:
+class _OwnCanceller:
+    """Makes a canceller of a user's function. It is a class so that it can be sent to a worker."""
+
     name: str
     function: Callable[..., Any]
     arguments: dict[str, str]
 
     def __call__(self, job: Job) -> Estimate:
-        # Copies, since a function may well work in place.
+        cleaned = self._checked(self._call_function(job), job)
+        answered = np.isfinite(cleaned)
+        if not (answered & job.usable).any():
+            raise InputError(f"Method {self.name!r} returned nothing but NaN or infinity.")
+        return Estimate(job.data - np.where(answered, cleaned, 0), usable=answered)
+
+    def _call_function(self, job: Job) -> Any:
+        # It gets copies, since it may well change its arguments in place.
         frames = {name: volts.copy() for name, volts in {"signal": job.data, **job.frames}.items()}
-        given = {"time": job.time.copy(), "window": job.window, "usable": job.usable.copy()}
-        given |= frames | {"frames": frames}
+        offered = {
+            "time": job.time.copy(),
+            "window": job.window,
+            "usable": job.usable.copy(),
+            "frames": frames,
+            **frames,
+        }
         call = signature(self.function).bind_partial()
-        call.arguments.update({argument: given[what] for argument, what in self.arguments.items()})
+        for argument, what in self.arguments.items():
+            call.arguments[argument] = offered[what]
         try:
-            returned = self.function(*call.args, **call.kwargs)
+            return self.function(*call.args, **call.kwargs)
         except Exception as error:
             text = f"Method {self.name!r} raised {type(error).__name__}: {error}"
             raise InputError(text) from error
-        cleaned = np.asarray(returned, object if isinstance(returned, tuple) else None)
-        if cleaned.shape != job.time.shape or cleaned.dtype.kind not in "fiu":
+
+    def _checked(self, returned: Any, job: Job) -> Array:
+        # A tuple is several results, and no trace.
+        cleaned = np.asarray(returned, dtype=object if isinstance(returned, tuple) else None)
+        is_real = cleaned.dtype.kind in "fiu"  # floats, or signed or unsigned integers
+        if cleaned.shape != job.time.shape or not is_real:
             got = f"{cleaned.dtype} of shape {cleaned.shape}" if cleaned.ndim else repr(returned)
             raise InputError(
                 f"Method {self.name!r} must return the cleaned trace, {len(job.time)} real "
                 f"numbers, not {got}."
             )
-        known = np.isfinite(cleaned)
-        if not (known & job.usable).any():
-            raise InputError(f"Method {self.name!r} returned nothing but NaN or infinity.")
-        return Estimate(job.data - np.where(known, cleaned, 0), usable=known)
+        return cleaned

@@ -4,19 +4,23 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from inspect import signature
+from typing import Any
 
 from ecapviz.cancellers import alvarez, curves, joint, mcgill, others
 from ecapviz.cancellers.job import Estimate
-from ecapviz.errors import unknown
+from ecapviz.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
 class Method:
-    """``run(job, **options)`` needs ``frames``, and also uses those of ``extras`` that exist.
+    """One way to cancel the artifact.
 
-    ``defaults`` are options that the name implies. ``fits`` says that it uses the fit spans, and
-    ``slow`` that it takes several times as long as simulating the frames. ``fixed`` says that it
-    fits nothing.
+    - ``run``: the canceller, which is called as ``run(job, **options)``.
+    - ``frames``: those that it needs; ``extras``: those that it also uses if they were recorded.
+    - ``defaults``: the options that its name implies, as "alt" implies α = 0.5.
+    - ``fits``: whether it fits its artifact on the fit spans.
+    - ``slow``: whether it takes several times as long as simulating the frames.
+    - ``fixed``: whether it is a plain subtraction, in which nothing is fitted or chosen.
     """
 
     run: Callable[..., Estimate]
@@ -30,17 +34,22 @@ class Method:
 
     @cached_property
     def options(self) -> list[str]:
-        return list(signature(self.run).parameters)[1:]
+        """The names of the arguments that ``run`` takes after the job."""
+        _job, *names = signature(self.run).parameters
+        return names
 
     def missing(self, frames: Collection[str]) -> list[str]:
-        """The frames that it lacks. Either polarity can stand in for ``signal``."""
-        present = {*frames, "signal"} if {"ac", "ca"} & {*frames} else frames
+        """The frames that it needs beyond ``frames``. Either polarity can stand in for "signal"."""
+        present = set(frames)
+        if "ac" in present or "ca" in present:
+            present.add("signal")
         return [name for name in self.frames if name not in present]
 
 
-def _alternating(title: str, **fixed: float) -> Method:
-    frames = ("ac", "ca") if fixed.get("beta") == 0 else ("ac", "ca", "blank")
-    return Method(alvarez.alternate, title, frames, defaults=fixed)
+def _alternating(title: str, **fixed_weights: float) -> Method:
+    """One of Alvarez's six methods, which differ only in the weights that they fix."""
+    frames = ("ac", "ca") if fixed_weights.get("beta") == 0 else ("ac", "ca", "blank")
+    return Method(alvarez.alternate, title, frames, defaults=fixed_weights)
 
 
 METHODS = {
@@ -77,13 +86,26 @@ METHODS = {
     ),
 }
 
-_TUNABLE = ("galt+gb", "galt", "subthreshold", "off-nerve", "exponential")
+# The methods that take options, in the order in which `choose` prefers them.
+_TUNABLE = ("galt+gb", "galt", "subthreshold", "off-nerve", "exponential", "double-stimulus")
 
 
 def lookup(name: str) -> Method:
+    """The method of that name."""
     if not isinstance(name, str) or name not in METHODS:
         raise unknown("method", name, METHODS)
     return METHODS[name]
+
+
+def options_for(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are ``given``, and the method's defaults for the rest. None is not given."""
+    method = lookup(name)
+    options = {option: value for option, value in given.items() if value is not None}
+    foreign = [option for option in options if option not in method.options]
+    if foreign:
+        takes = ", ".join(method.options) or "none"
+        raise InputError(f"Method {name!r} has no option {foreign[0]!r}; its options: {takes}.")
+    return {**method.defaults, **options}
 
 
 def applicable(frames: Collection[str]) -> list[str]:
@@ -92,15 +114,19 @@ def applicable(frames: Collection[str]) -> list[str]:
 
 
 def choose(frames: Collection[str], options: Collection[str] = ()) -> str:
-    """The method for ``frames``: `joint`, unless they were recorded for a subtraction that it
-    cannot make, or the ``options`` that were given ("fit" among them) belong to another."""
+    """The method to use when none is named, which is "joint" but for two cases.
+
+    The ``frames`` may have been recorded for a subtraction that the joint fit cannot make. Or the
+    names of the ``options`` that were given, among which "fit" counts, belong to another method.
+    """
     allowed = applicable(frames)
     if "forward-masking" in allowed:
         return "forward-masking"
-    if "double-stimulus" in allowed and not {*frames} & {*METHODS["joint"].extras}:
+    helps_joint = any(name in frames for name in METHODS["joint"].extras)
+    if "double-stimulus" in allowed and not helps_joint:
         return "double-stimulus"
-    for name in (*_TUNABLE, "double-stimulus") if options else ():
-        row = METHODS[name]
-        if name in allowed and {*options} <= {*row.options, "fit"}:
-            return name
+    if options:
+        for name in _TUNABLE:
+            if name in allowed and set(options) <= {*METHODS[name].options, "fit"}:
+                return name
     return "joint"
