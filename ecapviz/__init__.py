@@ -35,7 +35,7 @@ _HOMES = {
     "measure": "ecapviz.analysis.measure",
     "notch": "ecapviz.analysis.steps",
     "preset": "ecapviz.models.presets",
-    "read": "ecapviz.io",
+    "read": "ecapviz.io.reading",
     "save_setup": "ecapviz.io.setups",
     "score": "ecapviz.studies.scoring",
     "simulate": "ecapviz.hardware.chain",
@@ -64,7 +64,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ecapviz.hardware.chain import artifact_at_input as artifact_at_input
     from ecapviz.hardware.chain import simulate as simulate
     from ecapviz.hardware.netlist import spice_netlist as spice_netlist
-    from ecapviz.io import read as read
+    from ecapviz.io.reading import read as read
     from ecapviz.io.setups import load_setup as load_setup
     from ecapviz.io.setups import save_setup as save_setup
     from ecapviz.models.presets import preset as preset

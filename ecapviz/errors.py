@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+
+_MOST_LISTED = 20  # choices in one message; a longer list would hide the suggestion
+_ALIKE = 0.5  # how alike, from 0 to 1, a name must be to be suggested
 
 
 class InputError(ValueError):
@@ -22,14 +27,33 @@ class InputError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among ``known``, with the nearest one suggested."""
     names = list(known)
-    text = str(name).strip().lower()
-    near = [n for n in names if n.endswith(f".{text}")] or get_close_matches(text, names, 1, 0.5)
-    listed = f" Choose from: {', '.join(names)}." if len(names) <= 20 else ""
-    hint = f" Did you mean {near[0]!r}?" if near else ""
-    return InputError(f"Unknown {kind} {name!r}.{hint}{listed}")
+    typed = str(name).strip().lower()
+    # "level" is more likely to mean "stimulus.level" than any name that is spelt like it.
+    near = [full for full in names if full.endswith(f".{typed}")]
+    near = near or get_close_matches(typed, names, n=1, cutoff=_ALIKE)
+    message = f"Unknown {kind} {name!r}."
+    if near:
+        message += f" Did you mean {near[0]!r}?"
+    if len(names) <= _MOST_LISTED:
+        message += f" Choose from: {', '.join(names)}."
+    return InputError(message)
 
 
 def expect(value: object, kind: type, cure: str) -> None:
     """Refuse an argument that is not a ``kind``."""
     if not isinstance(value, kind):
-        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}: {cure}.")
+        raise InputError(f"Expected {_one(kind)}, not {_one(type(value))}: {cure}.")
+
+
+def _one(kind: type) -> str:
+    if kind is type(None):
+        return "None"
+    article = "an" if kind.__name__[0].lower() in "aeiou" else "a"
+    return f"{article} {kind.__name__}"
+
+
+def as_path(value: object) -> Path:
+    """Refuse an argument that cannot name a file."""
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"Expected the path of a file, as text, not {_one(type(value))}.")
+    return Path(value)

@@ -149,6 +149,8 @@ class Recording:
         """
         if not isinstance(sweeps, Mapping):
             raise InputError("sweeps maps each frame to its sweeps, as in {'signal': rows}.")
+        if clipped is not None and not isinstance(clipped, Mapping):
+            raise InputError("clipped maps each frame to its marks, as in {'signal': marks}.")
         blocks = {name: _checked_sweeps(name, rows) for name, rows in sweeps.items()}
         frames = {}
         frame_marks: dict[str, Any] = {}

@@ -8,6 +8,7 @@ is subtracted from the data, and what is left is the ECAP.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ def run(
 
     ``polarity`` may be a function that finds it. ``notes`` go in front of the result's warnings.
     """
-    if not callable(polarity) and (np.ndim(polarity) or polarity not in (TROUGH_FIRST, PEAK_FIRST)):
+    is_sign = isinstance(polarity, Real) and polarity in (TROUGH_FIRST, PEAK_FIRST)
+    if not (is_sign or callable(polarity)):
         raise InputError(f"polarity must be −1 (trough first) or 1 (peak first), not {polarity!r}.")
     canceller = lookup(method)
     estimate = canceller.run(replace(job, polarity=polarity), **options_for(method, options))

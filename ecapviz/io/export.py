@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, as_path, expect
 from ecapviz.io.formats.common.frames import FRAMES_VERSION
 from ecapviz.recording import Recording
 
@@ -22,9 +22,13 @@ FilePath = str | os.PathLike[str]
 
 def write_atomic(path: FilePath, data: bytes | str, inputs: Iterable[FilePath] = ()) -> None:
     """Write the whole file or nothing, and never over one of ``inputs``. Text becomes UTF-8."""
+    if not isinstance(data, bytes | bytearray | memoryview | str):
+        raise InputError(f"Expected text or bytes to write, not a {type(data).__name__}.")
+    several = isinstance(inputs, Iterable) and not isinstance(inputs, str)
+    sources = [as_path(source) for source in (inputs if several else [inputs])]
     try:
-        target = Path(os.path.realpath(path))
-        for source in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
+        target = Path(os.path.realpath(as_path(path)))
+        for source in sources:
             if target.exists() and os.path.exists(source) and target.samefile(source):
                 raise InputError(f"{str(path)!r} is an input file; choose another name.")
         if target.exists() and not target.is_file():
@@ -45,6 +49,9 @@ def write_atomic(path: FilePath, data: bytes | str, inputs: Iterable[FilePath] =
 
 def table_csv(table: "pd.DataFrame") -> str:
     """A table as CSV text, with its format version in the last column. Text stays text."""
+    import pandas as pd
+
+    expect(table, pd.DataFrame, "give what series.table, compare or sweep returns")
     return _csv(table.assign(ecapviz_table=TABLE_VERSION))
 
 
@@ -57,7 +64,8 @@ def frames_csv(recordings: Recording | Iterable[Recording]) -> str:
     import pandas as pd
 
     parts = []
-    for index, one in enumerate([recordings] if isinstance(recordings, Recording) else recordings):
+    for index, one in enumerate(recordings if isinstance(recordings, Iterable) else [recordings]):
+        expect(one, Recording, "write what read or simulate returns")
         start, stop = one.window or (None, None)
         columns = {
             "time_s": one.time,

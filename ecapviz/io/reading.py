@@ -1,18 +1,16 @@
 """`read` and `preview`: the two ways into a file."""
 
-import logging
 import os
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, as_path
+from ecapviz.io.failures import explained
 from ecapviz.io.formats import open_file
 from ecapviz.io.options import Options, checked
 from ecapviz.io.source import CHUNK, Channel
@@ -64,17 +62,18 @@ def read(
     - ``decimal``, ``encoding``: of a text file.
     """
     options = checked(**{name: value for name, value in locals().items() if name != "path"})
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [*map(Path, path)]
+    several = isinstance(path, Iterable) and not isinstance(path, str | bytes)
+    paths = [as_path(one) for one in (path if several else [path])]  # type: ignore[union-attr]
     if not paths or len(set(paths)) < len(paths):
         raise InputError("Give at least one file, and each only once.")
     files, notes = {}, list[Note]()
     short = len({one.name for one in paths}) == len(paths)
     for one in paths:
-        with _as_input_error(one, named=len(paths) > 1):
+        with explained(one, named=len(paths) > 1):
             files[one.name if short else str(one)] = Gatherer(
                 open_file(one, options), options, notes
             )
-    with _as_input_error(paths[0]):
+    with explained(paths[0]):
         return assemble(files, options, notes)
 
 
@@ -94,9 +93,10 @@ class Preview:
 def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
     """What a file holds. It takes the options of `read`, and works while they are still open."""
     given = checked(**options)
-    with _as_input_error(path):
+    path = as_path(path)
+    with explained(path):
         try:
-            sources = {"": open_file(Path(path), given)}
+            sources = {"": open_file(path, given)}
             summary = []
         except InputError as question:
             if not question.option or not question.choices:
@@ -105,7 +105,7 @@ def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
             for choice in question.choices[: 4 if question.option == "variable" else 1]:
                 with suppress(InputError):
                     trial: dict[str, Any] = {question.option: choice}
-                    sources[f"{choice}: "] = open_file(Path(path), replace(given, **trial))
+                    sources[f"{choice}: "] = open_file(path, replace(given, **trial))
         traces = {}
         for prefix, source in sources.items():
             asked = [
@@ -118,33 +118,8 @@ def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
             for channel in list(shown)[: max(6 // len(sources), 1)]:
                 name, thinned = _thin(channel, given)
                 traces[prefix + name] = thinned
-        kind = next((s.format for s in sources.values()), Path(path).suffix.lstrip(".").upper())
+        kind = next((s.format for s in sources.values()), path.suffix.lstrip(".").upper())
         return Preview(kind, summary, traces)
-
-
-@contextmanager
-def _as_input_error(path: object, named: bool = False) -> Iterator[None]:
-    """The libraries fail on a damaged file in every possible way; a user needs only one."""
-    log = logging.getLogger("neo")  # which reports its own workarounds
-    level = log.level
-    try:
-        log.setLevel(logging.CRITICAL + 1)
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError as error:
-        if not named:
-            raise
-        raise InputError(f"{Path(str(path)).name}: {error}", error.option, error.choices) from error
-    except OSError as error:
-        cause = error.strerror or "it is damaged, or not what its suffix says"
-        raise InputError(f"Cannot read {Path(str(path)).name!r}: {cause}.") from error
-    except Exception as error:
-        raise InputError(
-            f"Cannot read {Path(str(path)).name!r}: it is damaged, or not what its suffix says "
-            f"({type(error).__name__}); save or export it again."
-        ) from error
-    finally:
-        log.setLevel(level)
 
 
 def _clock(channel: Channel, options: Options) -> tuple[float, float] | None:

@@ -3,10 +3,9 @@
 import json
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, expect
 from ecapviz.io import stored
 from ecapviz.io.export import write_atomic
 from ecapviz.models.presets import preset
@@ -40,7 +39,8 @@ def loads(data: bytes | str) -> tuple[Setup, dict[str, Any]]:
 
 def save_setup(setup: Setup, path: str | PathLike[str]) -> None:
     """Write ``setup`` to a JSON file."""
-    write_atomic(Path(path), dumps(setup))
+    expect(setup, Setup, "give the set-up first, and then the path")
+    write_atomic(path, dumps(setup))
 
 
 def load_setup(path: str | PathLike[str]) -> Setup:

@@ -4,7 +4,7 @@ import json
 from os import PathLike
 from typing import Any
 
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, as_path
 
 
 def parsed(data: bytes | str, kind: str, newest: int, largest: int) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def parsed(data: bytes | str, kind: str, newest: int, largest: int) -> dict[str,
 def contents(path: str | PathLike[str], kind: str, largest: int) -> bytes:
     """Enough to tell that a file is too large, and no more."""
     try:
-        with open(path, "rb") as file:
+        with as_path(path).open("rb") as file:
             return file.read(largest + 1)
     except OSError as error:
         raise InputError(f"Cannot open the {kind} file {str(path)!r}: {error.strerror}.") from None

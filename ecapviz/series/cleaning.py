@@ -1,8 +1,9 @@
 """Clean all the conditions of one file alike, and fit what they show together."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def clean(
     and latencies then count from it. ``corrections`` move peaks, overrule verdicts, and drop or
     restore sweeps, as in ``[{"what": "verdict", "value": "none", "level": 2e-4}]``.
     """
-    recordings = [recordings] if isinstance(recordings, Recording) else recordings
+    recordings = list(recordings) if isinstance(recordings, Iterable) else [recordings]
     for recording in recordings:
         expect(recording, Recording, "clean what read or simulate returns")
     if not recordings:
@@ -179,6 +180,8 @@ def _placed(recordings: Sequence[Recording], distances: Sequence[float] | None) 
     groups = _by_label(recordings)
     if distances is None:
         return [r for group in groups for r in group]
+    if not (isinstance(distances, Collection) and all(isinstance(d, Real) for d in distances)):
+        raise InputError(f"distances must be a list of numbers, in m, not {distances!r}.")
     if len(recordings) == 1 < len(distances) == len(recordings[0].sweeps.get("signal", ())):
         one = recordings[0]  # whose columns were read as sweeps, but are contacts
         about: dict[str, Any] = {

@@ -42,7 +42,8 @@ class Hand:
     """Hands out the corrections, and keeps count of those that have found their place."""
 
     def __init__(self, corrections: Iterable[Mapping[str, Any] | Correction]) -> None:
-        if isinstance(corrections, Mapping | Correction | str):
+        is_one = isinstance(corrections, Mapping | Correction | str)
+        if is_one or not isinstance(corrections, Iterable):
             raise InputError("corrections is a list, as in [{'what': 'drop', 'value': '7'}].")
         self.given = tuple(correction(one) for one in corrections)
         self._used: list[Correction] = []

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
 from threading import Event
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ecapviz.analysis.measure import measure, wave_of
 from ecapviz.cancellers.cancel import cancel
-from ecapviz.cancellers.table import METHODS, applicable
+from ecapviz.cancellers.table import METHODS, applicable, lookup
 from ecapviz.errors import InputError
 from ecapviz.hardware.chain import check_seed, shot
 from ecapviz.models.setup import Setup
@@ -59,7 +59,7 @@ def compare(
     """
     if not (isinstance(trials, Integral) and 1 <= trials <= 100_000):
         raise InputError(f"trials must be a whole number from 1 to 100000, not {trials!r}.")
-    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or ()))
+    names = _method_names(methods)
     seeds = [check_seed(seed) + i for i in range(trials)]
     how: dict[str, Any] = {"workers": workers, "progress": progress, "stop": stop}
     if not isinstance(setup, Setup):
@@ -73,6 +73,20 @@ def compare(
     costs = {method: _cost(setup, method) for method in names or METHODS}
     tasks = [(setup, list(costs), one) for one in seeds]
     return _summary(parallel.results(_trial, tasks, "trials", **how), costs)
+
+
+def _method_names(methods: Any) -> list[str]:
+    """The names that were given, each once."""
+    if methods is None:
+        return []
+    names = (
+        list(methods)
+        if isinstance(methods, Iterable) and not isinstance(methods, str)
+        else [methods]
+    )
+    for name in names:
+        lookup(name)
+    return list(dict.fromkeys(names))
 
 
 def on_rig(

@@ -82,6 +82,10 @@ def run(
     """
     if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= 1024):
         raise InputError(f"workers must be a whole number from 1 to 1024, not {workers!r}.")
+    if progress and not callable(progress):
+        raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
+    if stop and not hasattr(stop, "is_set"):
+        raise InputError(f"stop must be a threading.Event, not {stop!r}.")
     results: dict[int, Any] = {}
     running: dict[Future, int] = {}
     waiting, lost, cause = iter(enumerate(tasks)), 0, CANCELLED

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ecapviz.analysis.measure import measure
 from ecapviz.cancellers.table import lookup
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, expect
 from ecapviz.hardware.chain import check_seed, simulate
 from ecapviz.models.parameters import Choice, Count
 from ecapviz.models.presets import PRESETS
@@ -48,6 +48,9 @@ def sweep(
     that are done. So do Ctrl-C, a killed worker and a lost cluster, with a warning that says how
     many are missing and why.
     """
+    expect(setup, Setup, "make one with preset(name)")
+    if not isinstance(axes, Mapping):
+        raise InputError("axes maps keys to their values, as in {'stimulus.level': [1e-3, 2e-3]}.")
     method = method or PRESETS[setup.preset].method
     lookup(method)
     check_seed(seed)

@@ -18,6 +18,21 @@ from ecapviz.io import LIMITS, SUFFIXES, limits, preview, read
 SIGNAL = train([300, 900], 1536)[0]
 
 
+def sound_file(path):
+    {
+        ".csv": lambda: write_csv(path, {"t (s)": np.arange(1536) / RATE, "v": SIGNAL}),
+        ".mat": lambda: savemat(path, {"v": SIGNAL}, do_compression=True),
+        ".npy": lambda: np.save(path, SIGNAL),
+        ".npz": lambda: np.savez(path, v=SIGNAL),
+        ".rhd": lambda: path.write_bytes(
+            intan_header("rhd", 1) + intan_blocks([SIGNAL], 0 * SIGNAL, range(1536))
+        ),
+        ".smr": lambda: write_spike2(path, SIGNAL, [300]),
+        ".wav": lambda: wavfile.write(path, RATE, SIGNAL.astype("i2")),
+    }[path.suffix]()
+    return path
+
+
 @pytest.mark.parametrize("suffix", [*SUFFIXES, ".docx"])
 def test_what_is_not_a_recording_is_one_clear_error(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
@@ -32,17 +47,7 @@ def test_what_is_not_a_recording_is_one_clear_error(tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", [".csv", ".rhd", ".smr", ".wav", ".npz", ".mat"])
 def test_a_damaged_file_gives_finite_frames_or_an_input_error(tmp_path, suffix):
-    path = tmp_path / f"a{suffix}"
-    {
-        ".csv": lambda: write_csv(path, {"t (s)": np.arange(1536) / RATE, "v": SIGNAL}),
-        ".rhd": lambda: path.write_bytes(
-            intan_header("rhd", 1) + intan_blocks([SIGNAL], 0 * SIGNAL, range(1536))
-        ),
-        ".smr": lambda: write_spike2(path, SIGNAL, [300]),
-        ".wav": lambda: wavfile.write(path, RATE, SIGNAL.astype("i2")),
-        ".npz": lambda: np.savez(path, v=SIGNAL),
-        ".mat": lambda: savemat(path, {"v": SIGNAL}, do_compression=True),
-    }[suffix]()
+    path = sound_file(tmp_path / f"a{suffix}")
     options = {"rate": RATE, "unit": "uV", "trigger": "artifact"}
     assert len(read(path, **options)[0].sweeps["signal"]) == 2
     good, rng = np.fromfile(path, "u1"), np.random.default_rng(1)
@@ -133,3 +138,45 @@ def test_an_abf_header_that_claims_endless_sections_is_refused(tmp_path):
     (tmp_path / "a.abf").write_bytes(header.ljust(2048, b"\0"))
     with pytest.raises(InputError, match="claims"):
         read(tmp_path / "a.abf")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".mat", ".npy", ".npz", ".smr", ".wav"])
+@pytest.mark.parametrize("place", ["open_file", "assemble"])
+@pytest.mark.parametrize("fault", [KeyError("oops"), ValueError("two\nlines"), OSError("odd")])
+def test_a_fault_in_a_reader_is_not_blamed_on_a_sound_file(
+    tmp_path, monkeypatch, suffix, place, fault
+):
+    def faulty(*_):
+        raise fault
+
+    path = sound_file(tmp_path / f"a{suffix}")
+    monkeypatch.setattr(f"ecapviz.io.reading.{place}", faulty)
+    with pytest.raises(InputError, match="may be a fault in ecapviz") as caught:
+        read(path, rate=RATE, unit="uV", trigger="artifact")
+    message = str(caught.value)
+    assert "damaged" not in message and "\n" not in message
+    assert type(fault).__name__ in message
+    assert caught.value.__cause__ is fault
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kept", "sign"),
+    [
+        (".mat", 180, "shorter than its header says"),
+        (".npy", 400, "shorter than its header says"),
+        (".npz", 400, "does not unpack"),
+        (".wav", 30, "shorter than its header says"),
+    ],
+)
+def test_a_file_that_is_cut_short_is_called_damaged_with_the_sign(tmp_path, suffix, kept, sign):
+    path = sound_file(tmp_path / f"a{suffix}")
+    path.write_bytes(path.read_bytes()[:kept])
+    with pytest.raises(InputError, match=f"{sign}, so it is damaged"):
+        read(path, rate=RATE, unit="uV")
+
+
+@pytest.mark.parametrize("suffix", [".abf", ".edf", ".mat", ".smr", ".wav", ".xlsx"])
+def test_other_bytes_under_a_suffix_are_called_so(tmp_path, suffix):
+    (path := tmp_path / f"a{suffix}").write_bytes(np.random.default_rng(0).bytes(9000))
+    with pytest.raises(InputError, match=f"does not begin as a {suffix} file does"):
+        read(path)

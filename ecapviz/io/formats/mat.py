@@ -34,7 +34,10 @@ def open_mat(path: Path, hints: Hints) -> Source:
             if any(item.external or item.is_virtual for item in sets):
                 raise InputError("The file points to other files for its data; MATLAB's never do.")
     else:
-        _check_version_5(path)
+        try:
+            _check_version_5(path)
+        except zlib.error:
+            raise InputError("The file does not unpack, so it is damaged; save it again.") from None
     variables = matio.load_from_mat(path, add_table_attrs=True)
     if labchart.is_export(variables) and hints.variable in (None, "data"):
         return labchart.open_export(variables)
@@ -92,9 +95,11 @@ def _check_matrix(body: memoryview, order: str) -> None:
     if category != _SPARSE and count > max(len(body), 10_000):
         raise InputError(f"An array claims {count:,} elements, more than the file holds.")
     if category not in _CONTAINERS and count and len(parts) < 4 + is_complex:
-        raise ValueError("an array without its values")
+        raise InputError("An array lacks its values, so the file is damaged; save it again.")
     for kind, part in parts:
         if kind == _MATRIX and category in _CONTAINERS:
             _check_matrix(part, order)
         elif kind not in _PLAIN:
-            raise ValueError("an unknown type of element")
+            raise InputError(
+                "An element is of no known type, so the file is damaged; save it again."
+            )

@@ -1,12 +1,12 @@
 """Stimulus levels that a user gives, or that the names of files do."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ecapviz.errors import InputError
+from ecapviz.errors import InputError, expect
 from ecapviz.io import units
 from ecapviz.io.options import Options
 from ecapviz.io.source import ask
@@ -35,6 +35,10 @@ def in_names(names: Sequence[str], unit: str | None = None) -> list[Level] | Non
     [(0.0005, 'A'), (0.0008, 'A')]
     >>> in_names(["2025_03_0000.abf", "2025_03_0001.abf"])
     """
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise InputError(f"Expected a list of the files' names, not {names!r}.")
+    if unit is not None:
+        expect(unit, str, "give the levels' unit, as in 'mA'")
     try:
         return [level for level, _ in labelled(names, unit)] or None
     except InputError:
