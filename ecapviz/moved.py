@@ -15,9 +15,15 @@ from types import ModuleType
 MOVED: dict[str, tuple[str, ...]] = {
     "analysis.decompose": ("analysis.fit.decompose",),
     "analysis.grid": ("analysis.fit.grid",),
-    "analysis.parts": ("analysis.fit.parts",),
+    "analysis.parts": (
+        "analysis.fit.binned",
+        "analysis.fit.basis",
+        "analysis.fit.artifact",
+        "analysis.fit.lobes",
+        "analysis.fit.templates",
+    ),
     "analysis.sparse": ("analysis.fit.sparse",),
-    "analysis.whole": ("analysis.fit.whole",),
+    "analysis.whole": ("analysis.fit.mixture", "analysis.fit.whole"),
     "studies.cleaning": ("series.cleaning",),
     "studies.corrections": ("series.corrections",),
     "studies.landmarks": ("series.landmarks",),
@@ -36,7 +42,23 @@ MOVED: dict[str, tuple[str, ...]] = {
     "views.recordings.tables": ("report.tables",),
 }
 # By old module, the names in it that have changed too: the old one, and the new one.
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED: dict[str, dict[str, str]] = {
+    "analysis.grid": {"grid": "make_grid"},
+    "analysis.parts": {
+        "Frame": "BinnedTrace",
+        "Part": "Basis",
+        "doubt": "leftover_variance",
+        "fixed": "fixed_basis",
+        "lobes": "lobe_bases",
+        "template": "clean_template",
+    },
+    "analysis.sparse": {
+        "Fit": "Posterior",
+        "Model": "LinearModel",
+        "covariance": "posterior_covariance",
+    },
+    "analysis.whole": {"Average": "Mixture", "Bank": "ShapeBank", "average": "average_over_bank"},
+}
 
 
 class OldModules(MetaPathFinder, Loader):

@@ -1,19 +1,51 @@
-"""A trace in about a hundred bins, so that the cost of a fit hardly grows with its length."""
+"""Divide a trace into about a hundred bins, so that a fit's cost hardly grows with its length."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ecapviz.analysis.fit.numerics import TINY
 from ecapviz.recording import Array, Index, Mask
 
-_GROWTH, _MOST_BINS = 0.075, 64  # after the stimulus: a bin's length over its time, and how many
-_FEWEST_BINS, _MOST_SPLITS = 24, 32
+# After the stimulus, bins are evenly spaced in log time, because waves broaden with their latency.
+# This is a bin's length over its time. It is adjusted if the count falls outside these limits.
+_GROWTH = 0.075
+_FEWEST_BINS = 24
+_MOST_BINS = 64
+# Log time is log(t + shift), and the shift is the record's length over this, or one sample if that
+# is more. It keeps the logarithm finite at the stimulus.
+_RECORD_OVER_SHIFT = 300
+
+# The baseline holds little detail, so its bins grow faster, backwards from its end. Their shift is
+# the time recorded before the stimulus over the divisor, and at least so many samples.
+_BASELINE_GROWTH = 0.3
+_BASELINE_OVER_SHIFT = 30
+_BASELINE_SHIFT_SAMPLES = 2
+
+# Bins after the spike are labelled with whole numbers. These keep the other labels apart from them.
+_BASELINE_LABEL_OFFSET = 0.25
+_LEFT_OUT_LABEL = 0.5
+# With more bins than this, scattered lost samples have cut them to pieces.
+_MOST_PIECES = 2 * _MOST_BINS
+
+# These limit how many bins are halved, in all and before the rest are judged again.
+_MOST_SPLITS = 32
+_SPLITS_PER_ROUND = 6
+# Noise alone gives a bin a scatter of about 1 noise variance per sample. A bin is halved only if it
+# has more than this many per sample, plus the margin.
+_SCATTER_PER_SAMPLE = 2
+_SCATTER_MARGIN = 30
+# A straight line passes through this many samples exactly, so such a bin shows no scatter.
+_SAMPLES_IN_LINE = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Runs of samples from ``starts`` to ``stops``. ``time`` counts from the stimulus, in s."""
+    """Bins of samples: bin i runs from sample ``starts[i]`` up to, but not including, ``stops[i]``.
+
+    ``time`` is that of every sample, in s from the stimulus. There may be gaps between the bins.
+    """
 
     time: Array
     starts: Index
@@ -21,64 +53,118 @@ class Grid:
 
     @cached_property
     def counts(self) -> Index:
+        """The number of samples in each bin."""
         return self.stops - self.starts
 
     @cached_property
     def centres(self) -> Array:
+        """The time of the middle of each bin, in s."""
         return (self.time[self.starts] + self.time[self.stops - 1]) / 2
 
     @cached_property
     def step(self) -> float:
+        """The time between samples, in s."""
         return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
 
     def sums(self, rows: Array) -> Array:
+        """Sum the samples in each bin, along the last axis of ``rows``."""
+        # The extra zero makes the last stop a valid index.
         padded = np.concatenate([rows, np.zeros_like(rows[..., :1])], axis=-1)
         edges = np.column_stack([self.starts, self.stops]).ravel()
-        return np.add.reduceat(padded, edges, axis=-1)[..., ::2]
+        bins_and_gaps = np.add.reduceat(padded, edges, axis=-1)
+        return bins_and_gaps[..., ::2]
 
     def means(self, rows: Array) -> Array:
+        """Average the samples in each bin, along the last axis of ``rows``."""
         return self.sums(rows) / self.counts
 
-    def exponentials(self, rates: Array, origin: float) -> Array:
-        """Each bin's mean of exp(−rate × (t − origin)), a column for each real or complex rate."""
-        counts, first = self.counts[:, None], self.time[self.starts, None] - origin
-        shrink = np.expm1(-rates * self.step * counts) / (counts * np.expm1(-rates * self.step))
-        return np.exp(-rates * np.maximum(first, np.where(rates.real > 0, 0, -np.inf))) * shrink
+    def exponentials(self, rates: np.ndarray, origin: float) -> Array:
+        """Return each bin's mean of exp(−rate × (t − origin)), in a column for each rate.
+
+        ``rates`` are in 1/s, and may be complex. A decaying exponential would overflow before
+        ``origin``, so a bin that starts earlier is treated as if it started there.
+        """
+        counts = self.counts[:, None]
+        earliest = np.where(rates.real > 0, 0, -np.inf)
+        elapsed = np.maximum(self.time[self.starts, None] - origin, earliest)
+        # The samples of a bin form a geometric series.
+        per_sample = -rates * self.step
+        mean_over_first = np.expm1(per_sample * counts) / (counts * np.expm1(per_sample))
+        return np.exp(-rates * elapsed) * mean_over_first
 
 
-def grid(
+def log_time_shift(step: float, last: float) -> float:
+    """Return the shift in log(t + shift) for samples ``step`` apart until ``last``, all in s."""
+    return max(step, last / _RECORD_OVER_SHIFT)
+
+
+def make_grid(
     time: Array, trace: Array, before: Mask, usable: Mask, detailed: Mask, noise: float
 ) -> Grid:
-    """Bins that lengthen away from the stimulus, as waves broaden with their latency.
+    """Put the ``before`` and ``usable`` samples into bins that lengthen away from the stimulus.
 
-    Those in ``detailed`` are halved for as long as they hide much of ``trace``.
+    ``time`` is in s from the stimulus. Bins that reach into ``detailed`` are then halved for as
+    long as they hide much of ``trace``, whose noise has an RMS of ``noise``.
     """
-    step = (time[-1] - time[0]) / (len(time) - 1)
-    place = np.log(np.abs(time) + max(step, time[-1] / 300))
-    growth = np.clip(_GROWTH, *np.ptp(place[usable]) / np.array([_MOST_BINS, _FEWEST_BINS]))
-    nearest = np.abs(time[before]).min(initial=np.inf)
-    back = np.log(np.maximum(-time - nearest, 0) + max(2 * step, -time[0] / 30))
-    number = np.where(usable, np.floor(place / growth), np.where(before, back // 0.3 + 0.25, 0.5))
-    edges = np.flatnonzero(np.diff(number, prepend=np.nan, append=np.nan))
-    kept = (usable | before)[edges[:-1]]
-    starts, stops = edges[:-1][kept], edges[1:][kept]
-    if len(starts) > 2 * _MOST_BINS:  # scattered lost samples have cut the bins to pieces
-        longest = np.lexsort((stops - starts, number[starts]))
-        last = np.sort(longest[np.diff(number[starts][longest], append=np.nan) != 0])
-        starts, stops = starts[last], stops[last]
+    labels = _labels(time, before, usable)
+    edges = np.flatnonzero(np.diff(labels, prepend=np.nan, append=np.nan))
+    starts, stops = edges[:-1], edges[1:]
+    fitted = (usable | before)[starts]
+    bins = Grid(time, starts[fitted], stops[fitted])
+    if len(bins.starts) > _MOST_PIECES:
+        bins = _longest_pieces(bins, labels)
+    return _split_where_detailed(bins, trace, detailed, noise)
 
-    bins, spare = Grid(time, starts, stops), _MOST_SPLITS
-    while spare > 0:
-        # What a bin hides is the trace's scatter about a straight line, beyond that of the noise.
-        middle = np.repeat(bins.centres, np.diff(bins.starts, append=len(time)))
-        x = time - np.pad(middle, (bins.starts[0], 0))
-        y, xy, xx, yy = bins.sums(np.array([trace, x * trace, x * x, trace**2]))
-        scatter = yy - y**2 / bins.counts - xy**2 / (xx + 1e-300)
-        hidden = (scatter / noise**2 - 2 * bins.counts - 30) * (bins.counts > 2)
-        hidden *= detailed[bins.starts] | detailed[bins.stops - 1]
-        worst = np.argsort(-hidden)[: min(spare, 6, (hidden > 0).sum())]
-        if not len(worst):
+
+def _labels(time: Array, before: Mask, usable: Mask) -> Array:
+    """Give each sample a label. A run of samples with the same label is a bin."""
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    log_time = np.log(np.abs(time) + log_time_shift(step, time[-1]))
+    log_span = np.ptp(log_time[usable])
+    growth = np.clip(_GROWTH, log_span / _MOST_BINS, log_span / _FEWEST_BINS)
+
+    baseline_gap = np.abs(time[before]).min(initial=np.inf)
+    baseline_shift = max(_BASELINE_SHIFT_SAMPLES * step, -time[0] / _BASELINE_OVER_SHIFT)
+    log_time_back = np.log(np.maximum(-time - baseline_gap, 0) + baseline_shift)
+
+    after_labels = np.floor(log_time / growth)
+    baseline_labels = log_time_back // _BASELINE_GROWTH + _BASELINE_LABEL_OFFSET
+    return np.select([usable, before], [after_labels, baseline_labels], _LEFT_OUT_LABEL)
+
+
+def _longest_pieces(pieces: Grid, labels: Array) -> Grid:
+    """Of the pieces that share a label, keep only the longest."""
+    piece_labels = labels[pieces.starts]
+    by_label_then_length = np.lexsort((pieces.counts, piece_labels))
+    last_of_label = np.diff(piece_labels[by_label_then_length], append=np.nan) != 0
+    longest = np.sort(by_label_then_length[last_of_label])
+    return Grid(pieces.time, pieces.starts[longest], pieces.stops[longest])
+
+
+def _split_where_detailed(bins: Grid, trace: Array, detailed: Mask, noise: float) -> Grid:
+    """Halve the bins that hide the most of ``trace``, a few at a time."""
+    splits_left = _MOST_SPLITS
+    while splits_left > 0:
+        scatter = _scatter_about_lines(bins, trace) / noise**2
+        excess = scatter - _SCATTER_PER_SAMPLE * bins.counts - _SCATTER_MARGIN
+        in_detailed = detailed[bins.starts] | detailed[bins.stops - 1]
+        hidden = np.where(in_detailed & (bins.counts > _SAMPLES_IN_LINE), excess, 0.0)
+        count = min(splits_left, _SPLITS_PER_ROUND, (hidden > 0).sum())
+        if count == 0:
             break
-        halves, spare = bins.starts[worst] + bins.counts[worst] // 2, spare - len(worst)
-        bins = Grid(time, *(np.sort(np.append(e, halves)) for e in (bins.starts, bins.stops)))
+        worst = np.argsort(-hidden)[:count]
+        middles = bins.starts[worst] + bins.counts[worst] // 2
+        starts = np.sort(np.append(bins.starts, middles))
+        stops = np.sort(np.append(bins.stops, middles))
+        bins = Grid(bins.time, starts, stops)
+        splits_left -= count
     return bins
+
+
+def _scatter_about_lines(bins: Grid, trace: Array) -> Array:
+    """Return each bin's sum of squares of ``trace`` about its least-squares straight line."""
+    samples_to_next_bin = np.diff(bins.starts, append=len(bins.time))
+    centre_by_sample = np.repeat(bins.centres, samples_to_next_bin)
+    x = bins.time - np.pad(centre_by_sample, (bins.starts[0], 0))
+    sum_y, sum_xy, sum_xx, sum_yy = bins.sums(np.array([trace, x * trace, x * x, trace**2]))
+    return sum_yy - sum_y**2 / bins.counts - sum_xy**2 / (sum_xx + TINY)
