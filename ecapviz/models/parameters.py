@@ -1,4 +1,9 @@
-"""Parameters that know their unit and refuse a bad value in words."""
+"""The kinds of parameter that `sections.py` declares, built on the `param` library.
+
+Each can `parse` what a user gives, `show` a value as text, and refuse a bad value with a message
+that names its key. The blocks under ``TYPE_CHECKING`` never run: they tell editors and mypy which
+type a parameter has when it is read from its section.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +16,8 @@ import param
 from ecapviz.errors import InputError, unknown
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "µ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "T": 1e12}
+# A value is shown to this many significant digits, which is short enough for a label.
+_SHOWN_DIGITS = 4
 
 
 class Quantity(param.Number):
@@ -27,36 +34,38 @@ class Quantity(param.Number):
         prefix: str = "",
         **params: Any,
     ) -> None:
-        self.unit, self.prefix = unit, prefix
+        self.unit = unit
+        self.prefix = prefix
         super().__init__(default=default, bounds=bounds, doc=doc, **params)
 
-    if TYPE_CHECKING:  # param's own annotations do not say what a section's attribute is
+    if TYPE_CHECKING:
 
         def __get__(self, section: object, owner: type) -> float: ...
         def __set__(self, section: object, value: float) -> None: ...
 
-    else:  # a `Number` looks at every read whether its value is a function, which is slow
+    else:
+        # At every read, `param.Number` checks whether its value is a function, which is slow.
         __get__ = param.Parameter.__get__
 
     @property
     def scale(self) -> float:
-        """One displayed unit, in SI units."""
+        """The size of the displayed unit in SI units, such as 1e-3 for mA."""
         return _PREFIXES.get(self.prefix, 1.0)
 
     @property
     def shown_unit(self) -> str:
+        """The displayed unit, such as "mA"."""
         return self.prefix + self.unit
 
     def show(self, value: float) -> str:
-        number = np.format_float_positional(value / self.scale, 4, fractional=False, trim="-")
+        """Return ``value``, which is in SI units, as text in the displayed unit."""
+        scaled = value / self.scale
+        number = np.format_float_positional(scaled, _SHOWN_DIGITS, fractional=False, trim="-")
         return f"{number} {self.shown_unit}".strip()
 
     def parse(self, value: object) -> float:
-        """``value``, a number or its text, as a float within bounds."""
-        try:
-            number = float(value.replace("−", "-") if isinstance(value, str) else value)  # type: ignore[arg-type]
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
+        """Return ``value``, a number or its text, as a float. Refuse it if out of bounds."""
+        number = _to_float(value)
         low, high = self.bounds
         if isinstance(value, bool) or not low <= number <= high:
             unit = f" {self.unit} (SI units, no prefix)" if self.unit else ""
@@ -66,6 +75,7 @@ class Quantity(param.Number):
         return number
 
     def _validate(self, value: object) -> None:
+        """Check a value that is assigned to the attribute. `param` calls this."""
         if not isinstance(value, Real):
             raise InputError(f"{_key(self)} must be a number, not {value!r}.")
         self.parse(value)
@@ -88,7 +98,7 @@ class Count(Quantity):
 
 
 class Choice(param.Selector):
-    """One of a few words; the first is the default."""
+    """One of a few words, of which the first is the default."""
 
     __slots__: list[str] = []
 
@@ -104,6 +114,7 @@ class Choice(param.Selector):
         return value
 
     def parse(self, value: object) -> str:
+        """Return ``value`` if it is one of the words, and refuse it otherwise."""
         if not isinstance(value, str) or value not in self.objects:
             raise unknown(_key(self), value, self.objects)
         return value
@@ -112,7 +123,8 @@ class Choice(param.Selector):
         self.parse(value)
 
 
-if TYPE_CHECKING:  # with param's base class, a misspelt name would pass a type checker
+if TYPE_CHECKING:
+    # A type checker would let a misspelt name pass on param's base class, so it sees this one.
 
     class Section:
         param: Any
@@ -127,10 +139,24 @@ else:
         def __setattr__(self, name: str, value: object) -> None:
             if not name.startswith("_") and not hasattr(type(self), name):
                 section = type(self).__name__.lower()
-                raise unknown("key", f"{section}.{name}", (f"{section}.{n}" for n in self.param))
+                keys = [f"{section}.{known}" for known in self.param]
+                raise unknown("key", f"{section}.{name}", keys)
             super().__setattr__(name, value)
 
 
+def _to_float(value: Any) -> float:
+    """Return ``value`` as a float, or NaN if it is no number. Text may have a typographic minus."""
+    if isinstance(value, str):
+        value = value.replace("−", "-")
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
 def _key(parameter: Any) -> str:
-    owner = parameter.owner if isinstance(parameter.owner, type) else type(parameter.owner)
-    return f"{owner.__name__.lower()}.{parameter.name}".removeprefix("view.")
+    """Return the key by which a user knows ``parameter``, such as ``stimulus.level``."""
+    owner = parameter.owner  # a section, or its class
+    section_class = owner if isinstance(owner, type) else type(owner)
+    key = f"{section_class.__name__.lower()}.{parameter.name}"
+    return key.removeprefix("view.")  # a page's own parameters, such as alpha, have bare keys

@@ -1,20 +1,32 @@
-"""Named set-ups. Each keeps apart what a paper gives, what was tuned to it, and what is assumed."""
+"""The named set-ups, and `preset`, which makes a `Setup` of one.
+
+Each keeps apart the values that a paper gives, those that were tuned to match a published result,
+and those that are assumed. All values are in SI units.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ecapviz.errors import unknown
-from ecapviz.models.setup import PARAMETERS, Setup
+from ecapviz.models.setup import PARAMETERS, Setup, as_dict
 
 Values = Mapping[str, Any]
+
+# A position, in m, is rounded to this many decimals, which drops the error of summing its steps.
+_POSITION_DECIMALS = 9
 
 
 @dataclass(frozen=True)
 class Preset:
-    """``levels`` and ``grounds`` are the useful (low, high, step) of those two, in A and m.
+    """A named set-up, with what the pages need to offer it.
 
-    A key in none of the three groups keeps its default, and counts as assumed.
+    - ``title``: its name on a page.
+    - ``method``: the canceller to start with.
+    - ``levels``: the useful stimulus levels, as (low, high, step), in A.
+    - ``grounds``: the useful positions of the ground electrode, as (low, high, step), in m.
+    - ``published``, ``calibrated``, ``assumed``: its values by key, grouped by their origin. A key
+      in none of the three keeps its default, and counts as assumed.
     """
 
     title: str
@@ -27,25 +39,30 @@ class Preset:
 
     @property
     def values(self) -> dict[str, Any]:
+        """Every key with its value in this preset."""
         defaults = {key: parameter.default for key, parameter in PARAMETERS.items()}
         return {**defaults, **self.assumed, **self.calibrated, **self.published}
 
     @property
     def ranges(self) -> dict[str, tuple[float, float, float]]:
-        """``grounds`` and ``levels``, by key."""
+        """``grounds`` and ``levels``, under the keys that they are ranges of."""
         return {"ground.position": self.grounds, "stimulus.level": self.levels}
 
     def origin(self, key: str) -> str:
-        """ "published", "calibrated" (to a published result) or "assumed"."""
+        """Say where the value of ``key`` comes from: "published", "calibrated" or "assumed"."""
         if key in self.published:
             return "published"
-        return "calibrated" if key in self.calibrated else "assumed"
+        if key in self.calibrated:
+            return "calibrated"
+        return "assumed"
 
 
 def _defaults(keys: str) -> dict[str, Any]:
+    """Return the default value of each of ``keys``, which are separated by white space."""
     return {key: PARAMETERS[key].default for key in keys.split()}
 
 
+# The defaults that Panskus 2023 gives.
 _PANSKUS = _defaults(
     """stimulus.level stimulus.phase_width stimulus.shape stimulus.polarity stimulator.mode
     stimulator.isolation stimulator.cathode_capacitance electrodes.access electrodes.resistance
@@ -57,7 +74,11 @@ _PANSKUS = _defaults(
 
 
 def _bath(title: str, active: float, ground: float, inputs: str = "differential") -> Preset:
-    """Contacts 1 cm apart on a ladder of 50 kΩ/m: the published 500 Ω between neighbours."""
+    """Return one of Panskus's topologies, with R+ at ``active`` and the ground at ``ground``, in m.
+
+    The contacts lie 1 cm apart on a ladder of 50 kΩ/m, which gives the published 500 Ω between
+    neighbours.
+    """
     return Preset(
         f"Panskus {title}",
         "none",
@@ -327,46 +348,65 @@ PRESETS = {
 
 
 def preset(name: str = "nerve", overrides: Values | None = None) -> Setup:
-    """A fresh `Setup`, with ``overrides`` by key, in SI units.
+    """Return a fresh `Setup` with the values of the preset ``name``.
+
+    ``overrides`` changes some of them. It gives the new values by key, in SI units.
 
     >>> preset("bath-c", {"amplifier.mismatch": 0.5})["amplifier.mismatch"]
     0.5
     """
     if not isinstance(name, str) or name not in PRESETS:
         raise unknown("preset", name, PRESETS)
-    setup = Setup(name, {**PRESETS[name].values, **(overrides or {})})
+    setup = Setup(name, PRESETS[name].values | as_dict(overrides, optional=True))
     setup.check()
     return setup
 
 
 def changes(setup: Setup) -> dict[str, Any]:
-    """The values in which ``setup`` differs from its preset."""
+    """Return the values, by key, in which ``setup`` differs from its preset."""
     base = PRESETS[setup.preset].values
     return {key: value for key, value in setup.values().items() if value != base[key]}
 
 
 def topology_of(setup: Setup) -> str:
-    """The letter of `topology`, or "" if the ground is in none of those places."""
-    at, x = setup.layout, setup.ground.position
+    """Return the letter of the `topology` that ``setup`` has, or "" if it has none of the three."""
     if setup.amplifier.inputs == "single-ended":
         return "A"
-    along = 1 if at.active_x >= at.cathode_x else -1
-    if all(along * (x - other) > 0 for other in (at.active_x, at.indifferent_x)):
+    # Positions are counted in the direction from the cathode to the active electrode.
+    layout = setup.layout
+    direction = 1 if layout.active_x >= layout.cathode_x else -1
+    ground = direction * setup.ground.position
+    cathode = direction * layout.cathode_x
+    active = direction * layout.active_x
+    indifferent = direction * layout.indifferent_x
+    if ground > max(active, indifferent):
         return "B"
-    return "C" if along * at.cathode_x < along * x < along * at.active_x else ""
+    if cathode < ground < active:
+        return "C"
+    return ""
 
 
 def topology(setup: Setup, letter: str) -> dict[str, Any]:
-    """The changes that give Panskus's A (single-ended), B (ground beyond) or C (ground between)."""
+    """Return the changes, by key, that give ``setup`` one of the topologies of Panskus 2023.
+
+    "A" is single-ended. "B" has the ground beyond the recording pair, and "C" has it between the
+    stimulating and the recording pair.
+    """
     if setup.preset.startswith("bath-"):
         published = PRESETS[f"bath-{letter.lower()}"].values
-        keys = "amplifier.inputs", "ground.position", "layout.active_x", "layout.indifferent_x"
+        keys = ("amplifier.inputs", "ground.position", "layout.active_x", "layout.indifferent_x")
         return {key: published[key] for key in keys}
-    at = setup.layout
+    layout = setup.layout
     low, high, step = PRESETS[setup.preset].grounds
-    last = max(at.active_x, at.indifferent_x)
-    position = {"A": last, "B": (last + high) / 2, "C": (at.cathode_x + at.active_x) / 2}[letter]
+    last_electrode = max(layout.active_x, layout.indifferent_x)
+    positions = {
+        "A": last_electrode,
+        "B": (last_electrode + high) / 2,
+        "C": (layout.cathode_x + layout.active_x) / 2,
+    }
+    # The ground goes to the nearest step of its slider.
+    steps = round((positions[letter] - low) / step)
     return {
         "amplifier.inputs": "single-ended" if letter == "A" else "differential",
-        "ground.position": round(low + round((position - low) / step) * step, 9),
+        "ground.position": round(low + steps * step, _POSITION_DECIMALS),
     }

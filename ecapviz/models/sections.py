@@ -1,9 +1,15 @@
-"""Every parameter of a set-up. The defaults are the circuit of Panskus 2023, topology C."""
+"""Every parameter of a set-up. The defaults are the circuit of Panskus 2023, topology C.
+
+A number is declared as ``Quantity(default, (lowest, highest), unit, meaning, prefix)``. Its values
+are in the SI unit, and the prefix only says how a page shows them. The default of a `Choice` is its
+first word.
+"""
 
 from ecapviz.models.parameters import Choice, Count, Quantity, Section
 
 
 def _place(default: float, doc: str) -> Quantity:
+    """Declare a coordinate, which is held in m and shown in mm."""
     return Quantity(default, (-1, 1), "m", doc, "m")
 
 

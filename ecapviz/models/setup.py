@@ -1,4 +1,7 @@
-"""A whole set-up, addressed by keys such as ``stimulus.level``."""
+"""A whole set-up: a value for every parameter of `sections.py`.
+
+A parameter is addressed by a key such as ``stimulus.level``, which names its section and itself.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,13 +9,13 @@ from itertools import combinations
 from operator import attrgetter
 from typing import Any, NamedTuple, get_type_hints
 
-from ecapviz.errors import InputError, unknown
+from ecapviz.errors import InputError, expect, unknown
 from ecapviz.models import sections
 from ecapviz.models.parameters import Section
 
 
 class Contact(NamedTuple):
-    """Where an electrode touches the tissue, in m."""
+    """The disc where an electrode touches the tissue, in m: x along the nerve and y across it."""
 
     x: float
     y: float
@@ -23,6 +26,9 @@ class Setup:
     """Everything on the bench, in SI units. Start from `preset`.
 
     ``setup["stimulus.level"]`` and ``setup.stimulus.level`` are the same parameter.
+
+    ``Setup(preset, values)`` takes ``values`` by key, and gives every other parameter the default
+    of its section. Here ``preset`` is only a label, which says where the values came from.
     """
 
     stimulus: sections.Stimulus
@@ -37,20 +43,26 @@ class Setup:
     protocol: sections.Protocol
 
     def __init__(self, preset: str = "bath-c", values: Mapping[str, object] | None = None) -> None:
+        if preset is not None:
+            expect(preset, str, "give a preset's name first, as in preset('nerve', values)")
         self.preset = preset
-        parsed = {key: parameter(key).parse(value) for key, value in (values or {}).items()}
-        for section, group in _SECTIONS.items():
-            own = {k.split(".")[1]: v for k, v in parsed.items() if k.startswith(f"{section}.")}
-            setattr(self, section, group(name=section, **own))
+        by_section: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
+        for key, value in as_dict(values, optional=True).items():
+            parsed = parameter(key).parse(value)
+            section, name = key.split(".")
+            by_section[section][name] = parsed
+        for section, section_class in _SECTIONS.items():
+            setattr(self, section, section_class(name=section, **by_section[section]))
 
     def __getitem__(self, key: str) -> Any:
-        name = parameter(key).name
-        return getattr(getattr(self, key.split(".")[0]), name)
+        _check_key(key)
+        section, name = key.split(".")
+        return getattr(getattr(self, section), name)
 
     def __setitem__(self, key: str, value: object) -> None:
-        value = parameter(key).parse(value)
+        parsed = parameter(key).parse(value)
         section, name = key.split(".")
-        setattr(getattr(self, section), name, value)
+        setattr(getattr(self, section), name, parsed)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Setup, (self.preset, self.values())
@@ -59,46 +71,47 @@ class Setup:
         return f"<Setup from preset {self.preset!r}>"
 
     def values(self) -> dict[str, Any]:
-        """Every key with its value."""
+        """Return every key with its value."""
         return dict(zip(PARAMETERS, _ALL_VALUES(self), strict=True))
 
     def replace(self, changes: Mapping[str, object]) -> "Setup":
-        """A checked copy with some values changed."""
-        changed = Setup(self.preset, {**self.values(), **changes})
+        """Return a checked copy in which the keys of ``changes`` have their new values."""
+        changed = Setup(self.preset, self.values() | as_dict(changes))
         changed.check()
         return changed
 
     @property
     def pulse_duration(self) -> float:
-        """From the onset of a pulse to the end of its last phase, in s."""
-        s = self.stimulus
-        return s.phase_width if s.shape == "monophasic" else 2 * s.phase_width + s.gap
+        """The time from the onset of a pulse to the end of its last phase, in s."""
+        stimulus = self.stimulus
+        if stimulus.shape == "monophasic":
+            return stimulus.phase_width
+        return 2 * stimulus.phase_width + stimulus.gap
 
     @property
     def distance(self) -> float:
-        """From the cathode to the active recording electrode, along the nerve, in m."""
+        """The distance along the nerve from the cathode to the active electrode, in m."""
         return abs(self.layout.active_x - self.layout.cathode_x)
 
     def contacts(self, off_nerve: bool = False) -> dict[str, Contact]:
-        """The electrodes in use; with ``off_nerve``, the second pair in place of the first."""
-        at, radius = self.layout, self.electrodes.diameter * self.electrodes.size / 2
+        """Return the contact of each electrode in use, by name, and refuse any that overlap.
+
+        With ``off_nerve``, McGill's second recording pair takes the place of the first.
+        """
+        layout = self.layout
+        radius = self.electrodes.diameter * self.electrodes.size / 2
         shift = self.protocol.off_nerve_offset if off_nerve else 0.0
         contacts = {
-            "anode": Contact(at.anode_x, at.anode_y, radius),
-            "cathode": Contact(at.cathode_x, at.cathode_y, radius),
+            "anode": Contact(layout.anode_x, layout.anode_y, radius),
+            "cathode": Contact(layout.cathode_x, layout.cathode_y, radius),
             "ground": Contact(self.ground.position, self.ground.offset, self.ground.diameter / 2),
-            "active": Contact(at.active_x, at.active_y + shift, radius),
+            "active": Contact(layout.active_x, layout.active_y + shift, radius),
         }
         if self.amplifier.inputs == "differential":
-            contacts["indifferent"] = Contact(at.indifferent_x, at.indifferent_y + shift, radius)
-        for (a, one), (b, other) in combinations(contacts.items(), 2):
-            apart, needed = math.dist(one[:2], other[:2]), one.radius + other.radius
-            if apart < needed:
-                pair = " (off-nerve pair: see protocol.off_nerve_offset)" if off_nerve else ""
-                raise InputError(
-                    f"The {a} and {b} electrodes overlap{pair}: their centres are "
-                    f"{apart * 1e3:.3g} mm apart; they need at least {needed * 1e3:.3g} mm."
-                )
+            contacts["indifferent"] = Contact(
+                layout.indifferent_x, layout.indifferent_y + shift, radius
+            )
+        _check_apart(contacts, off_nerve)
         return contacts
 
     def check(self) -> None:
@@ -110,18 +123,61 @@ class Setup:
             raise InputError("protocol.window_start must come before protocol.window_stop.")
 
 
+# The class of each section, by name, as the annotations of `Setup` give them.
 _SECTIONS: dict[str, type[Section]] = get_type_hints(Setup)
+# The declaration of every parameter, by key.
 PARAMETERS: dict[str, Any] = {
-    f"{section}.{name}": parameter
-    for section, group in _SECTIONS.items()
-    for name, parameter in group.param.objects().items()
-    if name != "name"
+    f"{section}.{name}": declaration
+    for section, section_class in _SECTIONS.items()
+    for name, declaration in section_class.param.objects().items()
+    if name != "name"  # param gives every class this one
 }
+# Reads all the values of a set-up in one quick call.
 _ALL_VALUES = attrgetter(*PARAMETERS)
 
 
 def parameter(key: str) -> Any:
-    """The `Quantity` or `Choice` behind ``key``."""
+    """Return the `Quantity` or `Choice` that declares ``key``."""
+    _check_key(key)
+    return PARAMETERS[key]
+
+
+def expect_setup(setup: object) -> None:
+    """Refuse an argument that is not a `Setup`."""
+    expect(setup, Setup, "make one with preset(name)")
+
+
+def as_dict(values: Any, optional: bool = False) -> dict[str, Any]:
+    """Return a user's ``values`` as a dictionary, or refuse them.
+
+    Anything with keys will do, such as a row of a table. If they are ``optional``, so will None or
+    anything else that is false.
+    """
+    try:
+        if optional and not hasattr(values, "keys") and not values:
+            return {}
+        return {**values}
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Expected a dict, not a {type(values).__name__}: give the values by key, as in "
+            "{'stimulus.level': 1e-3}."
+        ) from None
+
+
+def _check_key(key: str) -> None:
+    expect(key, str, "name one parameter by its key, such as 'stimulus.level'")
     if key not in PARAMETERS:
         raise unknown("key", key, PARAMETERS)
-    return PARAMETERS[key]
+
+
+def _check_apart(contacts: Mapping[str, Contact], off_nerve: bool) -> None:
+    """Refuse any two of ``contacts`` that overlap."""
+    for (name, contact), (other_name, other) in combinations(contacts.items(), 2):
+        apart = math.dist((contact.x, contact.y), (other.x, other.y))
+        needed = contact.radius + other.radius
+        if apart < needed:
+            hint = " (off-nerve pair: see protocol.off_nerve_offset)" if off_nerve else ""
+            raise InputError(
+                f"The {name} and {other_name} electrodes overlap{hint}: their centres are "
+                f"{apart * 1e3:.3g} mm apart; they need at least {needed * 1e3:.3g} mm."
+            )

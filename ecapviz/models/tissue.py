@@ -1,7 +1,15 @@
 """The tissue: the voltage that a current at one place makes at another.
 
-These transfer resistances carry the stimulus to the recording contacts and, by reciprocity, the
-fibres' currents too. x runs along the nerve, y across it over the surface, and z down, in m.
+That ratio is a transfer resistance. It carries the stimulus to the recording contacts, as the
+potential field of McGill 1982, Fig. 3, and by reciprocity it carries the fibres' currents too.
+``tissue.model`` chooses the shape of the tissue:
+
+- "ladder": a chain of R ∥ C sections along the nerve, as in Panskus 2023.
+- "volume": a half-space.
+- "both": the ladder in parallel with the half-space. `transfer` gives the half-space alone.
+- "finite": an endless bar of rectangular section, such as a limb or a trough (`bar.py`).
+
+x runs along the nerve, y across it over the surface, and z down. All are in m.
 """
 
 from collections.abc import Mapping
@@ -10,21 +18,32 @@ from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import erf
 
+from ecapviz.models.bar import Bar
 from ecapviz.models.sections import Tissue
 from ecapviz.models.setup import Contact
 from ecapviz.recording import Array
 
-Branch = tuple[str, str, float, float]
-"""Two nodes, and the conductance (S) and capacitance (F) in parallel between them."""
+# Two contacts may lie side by side at one point of the ladder. A section of this length, in m, then
+# joins them, so that its conductance stays finite.
+_SHORTEST_SECTION = 1e-6
 
-_SHORTEST_SECTION = 1e-6  # m; two contacts may lie side by side at one point of the ladder
-_LOG_STEP = 0.5  # of the integral in `_in_bar`, whose error is then about 1e-5
+
+class Branch(NamedTuple):
+    """A ``conductance``, in S, in parallel with a ``capacitance``, in F, between two nodes."""
+
+    first: str
+    second: str
+    conductance: float
+    capacitance: float
 
 
 class Conductor(NamedTuple):
-    """A `Tissue` with its section, in m, which is infinite unless the model is "finite"."""
+    """The values of a `Tissue` that decide its field, with the size of its cross-section.
+
+    ``resistance`` is in Ω/m and ``resistivity`` in Ω·m. ``width`` and ``depth`` are in m, and are
+    infinite unless the model is "finite".
+    """
 
     model: str
     resistance: float
@@ -35,117 +54,100 @@ class Conductor(NamedTuple):
 
 
 def conductor(tissue: Tissue, contacts: Mapping[str, Contact]) -> Conductor:
-    """A finite one has the section that gives its resistance per length, but is widened if its top
-    and sides could not hold all ``contacts``."""
-    found = Conductor(tissue.model, tissue.resistance, tissue.resistivity, tissue.anisotropy)
+    """Return the `Conductor` that ``tissue`` describes.
+
+    A finite one has the cross-section that gives its resistance per length. It is widened if its
+    top and its sides could not otherwise hold all ``contacts``.
+    """
+    unbounded = Conductor(tissue.model, tissue.resistance, tissue.resistivity, tissue.anisotropy)
     if tissue.model != "finite":
-        return found
-    depth = float(np.sqrt(tissue.resistivity / tissue.resistance / tissue.aspect))
-    width = max([depth * tissue.aspect, *(2 * (abs(c.y) - depth) for c in contacts.values())])
-    return found._replace(width=width, depth=depth)
+        return unbounded
+    area = tissue.resistivity / tissue.resistance
+    depth = float(np.sqrt(area / tissue.aspect))
+    width = depth * tissue.aspect
+    for contact in contacts.values():
+        width = max(width, 2 * (abs(contact.y) - depth))
+    return unbounded._replace(width=width, depth=depth)
 
 
 def transfer(body: Conductor, source: Contact, x: Any, y: Any, z: float = 0.0) -> Array:
-    """Volts at (x, y, z) per ampere into ``source``, but for a constant."""
+    """Return the volts at (x, y, z) for each ampere into ``source``, but for a constant.
+
+    ``x`` and ``y`` are numbers, or arrays that broadcast together.
+    """
     if body.model == "ladder":
-        return -body.resistance * np.abs(x - source.x + 0 * y) / 2
+        # Half of the current flows each way, and the position across the nerve has no effect.
+        along, _ = np.broadcast_arrays(x - source.x, y)
+        return -body.resistance * np.abs(along) / 2
     if body.model == "finite":
-        return _in_bar(body, _patch(body, *source), _patch(body, x, y, 0.0, min(z, body.depth)))
-    # A disc of radius a on a half-space: ρ/4a on the disc, and ρ/2πr far from it.
-    r, a = np.hypot(x - source.x, y - source.y), source.radius
+        bar = _bar(body)
+        point = bar.patch(x, y, radius=0.0, z=min(z, body.depth))
+        return bar.transfer(bar.patch(source.x, source.y, source.radius), point)
+    # A disc of radius a on a half-space gives ρ/4a on the disc, and ρ/2πr at a large distance r.
+    a = source.radius
+    r = np.hypot(x - source.x, y - source.y)
     sine = 2 * a / (np.hypot(r - a, z) + np.hypot(r + a, z))
     return body.resistivity / (2 * np.pi * a) * np.arcsin(np.minimum(sine, 1))
 
 
 def stimulus_field(body: Conductor, anode: Contact, cathode: Contact, x: Any, y: Any) -> Array:
-    """The potential on the surface, in V, while 1 A flows from ``anode`` to ``cathode``."""
+    """Return the potential on the surface, in V, while 1 A flows from ``anode`` to ``cathode``."""
     return transfer(body, anode, x, y) - transfer(body, cathode, x, y)
 
 
 def branches(tissue: Tissue, contacts: Mapping[str, Contact]) -> list[Branch]:
-    """The branches that join the contacts through the tissue."""
-    found: list[Branch] = []
-    if tissue.model in ("ladder", "both"):
-        for a, b in pairwise(sorted(contacts, key=lambda name: contacts[name].x)):
-            g = 1 / (tissue.resistance * max(contacts[b].x - contacts[a].x, _SHORTEST_SECTION))
-            found.append((a, b, g, g * tissue.time_constant))
-    if tissue.model != "ladder":
-        mutual = _conductances(conductor(tissue, contacts), tuple(contacts.values()))
-        tau = tissue.time_constant if tissue.model == "finite" else 0.0
-        for (i, a), (j, b) in combinations(enumerate(contacts), 2):
-            found.append((a, b, mutual[i][j], mutual[i][j] * tau))
-    return found
+    """Return the branches that join ``contacts`` through the tissue. Each contact is a node."""
+    if tissue.model == "ladder":
+        return _ladder_branches(tissue, contacts)
+    if tissue.model == "both":
+        return _ladder_branches(tissue, contacts) + _volume_branches(tissue, contacts)
+    return _volume_branches(tissue, contacts)
+
+
+def _ladder_branches(tissue: Tissue, contacts: Mapping[str, Contact]) -> list[Branch]:
+    """Join each contact to the next one along the nerve."""
+    in_order = sorted(contacts, key=lambda name: contacts[name].x)
+    sections = []
+    for first, second in pairwise(in_order):
+        length = max(contacts[second].x - contacts[first].x, _SHORTEST_SECTION)
+        conductance = 1 / (tissue.resistance * length)
+        sections.append(Branch(first, second, conductance, conductance * tissue.time_constant))
+    return sections
+
+
+def _volume_branches(tissue: Tissue, contacts: Mapping[str, Contact]) -> list[Branch]:
+    """Join every contact to every other, through a bar or a purely resistive half-space."""
+    conductances = _conductances(conductor(tissue, contacts), tuple(contacts.values()))
+    time_constant = tissue.time_constant if tissue.model == "finite" else 0.0
+    links = []
+    for (row, first), (column, second) in combinations(enumerate(contacts), 2):
+        conductance = conductances[row][column]
+        links.append(Branch(first, second, conductance, conductance * time_constant))
+    return links
 
 
 @lru_cache(maxsize=64)
 def _conductances(body: Conductor, contacts: tuple[Contact, ...]) -> list[list[float]]:
-    """Between each two contacts, in S. The border makes their currents add up to zero."""
-    x, y, radius = np.array(contacts).T
-    bordered = np.ones((len(x) + 1, len(x) + 1))
-    bordered[-1, -1] = 0
-    if body.model == "finite":
-        sources = _patch(body, x[:, None], y[:, None], radius[:, None])
-        bordered[:-1, :-1] = _in_bar(body, sources, _patch(body, x, y, radius))
-    else:
-        bordered[:-1, :-1] = np.transpose([transfer(body, c, x, y) for c in contacts])
-    return list((-np.linalg.inv(bordered)).tolist())
+    """Return the conductance, in S, between each two contacts. The diagonal is not used.
 
-
-class _Patch(NamedTuple):
-    """A place in a bar, and the variances of a Gaussian around it; each with a last axis for t."""
-
-    x: Array
-    y: Array
-    z: Array
-    x_variance: Array
-    y_variance: Array
-    z_variance: Array
-
-
-def _patch(body: Conductor, x: Any, y: Any, radius: Any, z: float = 0.0) -> _Patch:
-    """Past the edge, ``y`` goes on down the side. A variance of a²/π gives a disc's resistance."""
-    x, y, variance = (np.asarray(v, float)[..., None] for v in (x, y, radius**2 / np.pi))
-    top = np.clip(y, -body.width / 2, body.width / 2)
-    return _Patch(
-        x, top, z + np.abs(y - top), variance, variance * (y == top), variance * (y != top)
-    )
-
-
-def _in_bar(body: Conductor, a: _Patch, b: _Patch) -> Array:
-    """The Green's function of an endless, insulated bar with a rectangular section.
-
-    Laplace's equation is the steady state of diffusion, and in a bar diffusion separates by axis:
-
-        V = ρ ∫ along(t) · across(t) · down(t) dt
-
-    Each factor is the spread of a point, with a variance of 2t along the bar and 2t / anisotropy
-    across it. Early on they are Gaussians, which integrate to a half-space. Later the section is
-    filled evenly, and that part integrates to a ladder, −ρ|x| / 2A.
+    The contacts' voltages are their transfer resistances times their currents, plus an unknown
+    constant, and the currents add up to zero. A border of ones around the resistances states both.
+    The inverse is then a nodal matrix, whose entries are the conductances with their sign turned.
     """
-    blur, area = a.x_variance + b.x_variance, body.width * body.depth
-    longest = 4 * body.anisotropy * max(body.width, body.depth) ** 2
-    t = np.exp(np.arange(np.log(1e-9 * blur.min()), np.log(longest), _LOG_STEP))
-    x, sideways, middle = a.x - b.x, 2 * t / body.anisotropy, body.width / 2
-    along = _gaussian(x, 2 * t + blur)
-    across = _between_walls(
-        a.y + middle, b.y + middle, sideways + a.y_variance + b.y_variance, body.width
-    )
-    down = _between_walls(a.z, b.z, sideways + a.z_variance + b.z_variance, body.depth)
-    near = (along * (across * down - 1 / area)) @ t * _LOG_STEP
-    mean_distance = x * erf(x / np.sqrt(2 * blur)) + 2 * blur * _gaussian(x, blur)
-    return body.resistivity * (near - mean_distance[..., 0] / (2 * area))
+    x, y, radius = np.array(contacts).T
+    if body.model == "finite":
+        bar = _bar(body)
+        sources = bar.patch(x[:, None], y[:, None], radius[:, None])
+        resistances = bar.transfer(sources, bar.patch(x, y, radius))
+    else:
+        resistances = np.transpose([transfer(body, contact, x, y) for contact in contacts])
+    count = len(contacts)
+    bordered = np.ones((count + 1, count + 1))
+    bordered[:count, :count] = resistances
+    bordered[count, count] = 0
+    nodal = np.linalg.inv(bordered)[:count, :count]
+    return list((-nodal).tolist())
 
 
-def _between_walls(at: Array, source: Array, variance: Array, length: float) -> Array:
-    """A Gaussian between mirrors at 0 and ``length``: images while narrow, cosines once wide."""
-    u, v = at[..., None], source[..., None]
-    variance, shifts = variance[..., None], 2 * length * np.arange(-1, 2)
-    images = _gaussian(u - v - shifts, variance) + _gaussian(u + v - shifts, variance)
-    k = np.pi / length * np.arange(1, 6)
-    cosines = np.cos(k * u) * np.cos(k * v) * np.exp(np.maximum(-0.5 * k**2 * variance, -200))
-    narrow = variance[..., 0] < length**2 / 8
-    return np.where(narrow, images.sum(axis=-1), (1 + 2 * cosines.sum(axis=-1)) / length)
-
-
-def _gaussian(x: Any, variance: Any) -> Array:
-    return np.exp(np.maximum(-0.5 * x**2 / variance, -200)) / np.sqrt(2 * np.pi * variance)
+def _bar(body: Conductor) -> Bar:
+    return Bar(body.resistivity, body.anisotropy, body.width, body.depth)
