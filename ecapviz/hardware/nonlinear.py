@@ -1,107 +1,179 @@
 """The circuit's nonlinear currents, found knot by knot with the whole network in the loop.
 
-There are three: b·V·|V| through the anode and through the cathode, and the clamp that holds the
-stimulator to its compliance. Between knots each is a straight line, for which every mode has an
-exact step. So the voltages v across the three, at the end of a step, are
+There are three, and each flows through a port of the linear network: b·V·|V| through the interface
+of the anode and of the cathode (McGill 1982, Section II-B), and the current of the clamp that holds
+the stimulator to its compliance. Between two knots each is taken as a straight line, for which
+every mode of `solver.py` has an exact step. So the voltages v across the three ports, at the end of
+a step, are
 
-    v = free − loading · j(v)
+    v = free − Z · j(v)
 
-where ``free`` is what they would be if those currents j came to zero there.
+Here j holds the three currents, ``free`` is what v would be if j came to zero at that knot, and Z
+is the impedance that the network shows to the ports over that step. Newton's method solves this.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ecapviz.hardware.circuit import CLAMP_RESISTANCE, STIMULATING, Circuit
+from ecapviz.hardware.circuit import CLAMP_RESISTANCE, Circuit
 from ecapviz.recording import Array
 
-_PAIRS = [0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]  # the distinct entries of the symmetric loading
+_PORTS = 3  # the anode (a), the cathode (c) and the source (s), in that order
+# Z is symmetric. These are the rows and columns of its distinct entries: aa, ac, cc, as, cs, ss.
+_Z_ROWS = [0, 0, 1, 0, 1, 2]
+_Z_COLUMNS = [0, 1, 1, 2, 2, 2]
+
+# Newton's method stops once the square of its relative step is below this. It converges
+# quadratically, so the relative error that remains is of about this size.
+_NEWTON_TOLERANCE = 1e-6
+# It starts from the knot before and needs few iterations. The limit rules out an endless loop.
+_MAX_ITERATIONS = 50
 
 
 class Marched(NamedTuple):
-    """By knot and mode: the ``state``, and the ``drive`` that the nonlinear currents add."""
+    """What `march` finds. Both arrays have a row for each knot and a column for each mode.
+
+    - ``state``: the value of each mode.
+    - ``drive``: what the nonlinear currents add to the source's drive.
+    - ``clamped``: whether the stimulator met its compliance at any knot.
+    """
 
     state: Array
     drive: Array
     clamped: bool
 
 
-def march(circuit: Circuit, ports: Array, drive: Array, gone: Array, ramp: Array) -> Marched:
-    """``ports`` read the three voltages from the modes, and ``drive`` is the source's, by knot.
+class _Layout:
+    """Where each quantity lies in the vector that `march` carries from knot to knot.
 
-    By step and mode, ``gone`` is the share of the way that a mode goes towards a steady drive, and
-    ``ramp`` the share of a drive that rises from zero over the step.
+    The vector holds the modes and the ports' voltages as they would be if j were zero at that knot,
+    then j, and last a constant 1. With that 1, the linear part of a step is one matrix product.
     """
-    modes = ports.shape[1]
-    voltages, currents = slice(modes, modes + 3), slice(modes + 3, modes + 6)
-    # A row holds (the modes if j were zero, `free`, j, 1), so that a step is one matrix product.
-    # The j of a knot acts twice: as it rose towards that knot, and as it falls from it.
-    lingering = gone - ramp
-    lingering[1:] += (1 - gone[1:]) * ramp[:-1]
-    steps = np.zeros((len(gone), modes + 7, modes + 7))
-    steps[:, range(modes), range(modes)] = 1 - gone
-    steps[:, :modes, currents] = -lingering[:, :, None] * ports.T
-    steps[:, :modes, -1], steps[:, -1, -1] = gone * drive[:-1], 1
-    steps[:, voltages] = ports @ steps[:, :modes]
-    loadings = (ramp @ (ports[_PAIRS[0]] * ports[_PAIRS[1]]).T).tolist()
 
-    rows = np.zeros((len(drive), modes + 7))
-    rows[0, -1], last, clamped = 1, rows[0], False
-    solve, limit = _Electrodes(circuit).solve, circuit.compliance or np.inf
-    for step, row, loading in zip(steps, rows[1:], loadings, strict=True):
-        last = step.dot(last, row)
-        anode, cathode, source = row[voltages].tolist()
-        on_anode, shared, on_cathode, anode_source, cathode_source, on_source = loading
-        j_anode, j_cathode = solve(anode, cathode, on_anode, shared, on_cathode)
-        across = source - anode_source * j_anode - cathode_source * j_cathode
-        if abs(across) > limit:
-            # A conducting clamp is linear, so it can be folded into the other two equations.
-            clamped, conductance = True, 1 / (CLAMP_RESISTANCE + on_source)
-            j_alone = (source - np.sign(across) * limit) * conductance
-            j_anode, j_cathode = solve(
-                anode - anode_source * j_alone,
-                cathode - cathode_source * j_alone,
-                on_anode - anode_source**2 * conductance,
-                shared - anode_source * cathode_source * conductance,
-                on_cathode - cathode_source**2 * conductance,
+    def __init__(self, mode_count: int) -> None:
+        self.modes = slice(0, mode_count)
+        self.voltages = slice(self.modes.stop, self.modes.stop + _PORTS)
+        self.currents = slice(self.voltages.stop, self.voltages.stop + _PORTS)
+        self.constant = self.currents.stop
+        self.size = self.constant + 1
+
+
+def march(
+    circuit: Circuit, ports: Array, drive: Array, step_response: Array, ramp_response: Array
+) -> Marched:
+    """Step the circuit from rest through all the knots.
+
+    - ``ports``: the three probes that read the ports' voltages from the modes, a row each.
+    - ``drive``: the source's drive from each knot on, by knot and mode.
+    - ``step_response``: by step and mode, the value that a mode reaches from 0 under a drive of 1.
+    - ``ramp_response``: the same, under a drive that rises from 0 to 1 over the step.
+    """
+    layout = _Layout(ports.shape[1])
+    transitions = _transitions(layout, ports, drive, step_response, ramp_response)
+    impedances = (ramp_response @ (ports[_Z_ROWS] * ports[_Z_COLUMNS]).T).tolist()
+    vectors = np.zeros((len(drive), layout.size))
+    vectors[0, layout.constant] = 1
+
+    # This loop is the simulator's hottest, so it works on plain floats and local names.
+    voltages = layout.voltages
+    anode_slot, cathode_slot, clamp_slot = range(layout.currents.start, layout.currents.stop)
+    electrode_currents = _Electrodes(circuit).currents
+    compliance = circuit.compliance or math.inf
+    clamped = False
+    previous = vectors[0]
+    for transition, vector, impedance in zip(transitions, vectors[1:], impedances, strict=True):
+        transition.dot(previous, vector)  # writes the product into `vector`
+        free_a, free_c, free_s = vector[voltages].tolist()
+        z_aa, z_ac, z_cc, z_as, z_cs, z_ss = impedance
+        j_a, j_c = electrode_currents(free_a, free_c, z_aa, z_ac, z_cc)
+        v_s = free_s - z_as * j_a - z_cs * j_c
+        if abs(v_s) > compliance:
+            # A conducting clamp is linear, so it can be eliminated from the other two equations.
+            # `j_alone` is its current if the electrodes' nonlinear currents were zero.
+            clamped = True
+            conductance = 1 / (CLAMP_RESISTANCE + z_ss)
+            j_alone = (free_s - math.copysign(compliance, v_s)) * conductance
+            j_a, j_c = electrode_currents(
+                free_a - z_as * j_alone,
+                free_c - z_cs * j_alone,
+                z_aa - z_as**2 * conductance,
+                z_ac - z_as * z_cs * conductance,
+                z_cc - z_cs**2 * conductance,
             )
-            row[-2] = j_alone - (anode_source * j_anode + cathode_source * j_cathode) * conductance
-        row[-4], row[-3] = j_anode, j_cathode
-    added = -rows[:, currents] @ ports
-    rows[1:, :modes] += ramp * added[1:]
-    return Marched(rows[:, :modes], added, clamped)
+            vector[clamp_slot] = j_alone - (z_as * j_a + z_cs * j_c) * conductance
+        vector[anode_slot] = j_a
+        vector[cathode_slot] = j_c
+        previous = vector
+
+    # The vectors hold the modes without the effect of each knot's own j, so add that.
+    added_drive = -vectors[:, layout.currents] @ ports
+    state = vectors[:, layout.modes]
+    state[1:] += ramp_response * added_drive[1:]
+    return Marched(state, added_drive, clamped)
+
+
+def _transitions(
+    layout: _Layout, ports: Array, drive: Array, step_response: Array, ramp_response: Array
+) -> Array:
+    """Return, for each step, the matrix that takes the vector of one knot to that of the next."""
+    decay = 1 - step_response
+    # The j of a knot acts on the next knot twice: as it falls to zero during this step, and through
+    # what remains of its rise during the step before.
+    current_response = step_response - ramp_response
+    current_response[1:] += decay[1:] * ramp_response[:-1]
+
+    transitions = np.zeros((len(step_response), layout.size, layout.size))
+    diagonal = np.arange(layout.modes.stop)
+    transitions[:, diagonal, diagonal] = decay
+    transitions[:, layout.modes, layout.currents] = -current_response[:, :, None] * ports.T
+    transitions[:, layout.modes, layout.constant] = step_response * drive[:-1]
+    transitions[:, layout.constant, layout.constant] = 1
+    transitions[:, layout.voltages] = ports @ transitions[:, layout.modes]
+    return transitions
 
 
 class _Electrodes:
-    """Newton's method for the two electrodes, from their voltages at the knot before.
+    """Newton's method for the anode (a) and the cathode (c), which starts from its last solution.
 
     Plain floats are several times quicker here than arrays of two.
     """
 
     def __init__(self, circuit: Circuit) -> None:
-        self._curvature = [b for e in STIMULATING for b in circuit.curvature.get(e, (0.0, 0.0))]
-        self._volts = 0.0, 0.0
+        linear = (0.0, 0.0)
+        self._anode_curvature = circuit.curvature.get("anode", linear)
+        self._cathode_curvature = circuit.curvature.get("cathode", linear)
+        self._v_a = 0.0
+        self._v_c = 0.0
 
-    def solve(
-        self, free_a: float, free_c: float, on_a: float, shared: float, on_c: float
+    def currents(
+        self, free_a: float, free_c: float, z_aa: float, z_ac: float, z_cc: float
     ) -> tuple[float, float]:
-        """The currents of the anode (a) and the cathode (c), in A."""
-        (v_a, v_c), (up_a, down_a, up_c, down_c) = self._volts, self._curvature
-        for _ in range(50):
-            # j = b·V·|V| has the slope g = 2b·|V|.
-            g_a = 2 * v_a * (up_a if v_a > 0 else -down_a)
-            g_c = 2 * v_c * (up_c if v_c > 0 else -down_c)
-            j_a, j_c = g_a * v_a / 2, g_c * v_c / 2
-            miss_a = v_a + on_a * j_a + shared * j_c - free_a
-            miss_c = v_c + shared * j_a + on_c * j_c - free_c
-            # Cramer's rule on the Jacobian, 1 + loading · g.
-            own_a, own_c = 1 + on_a * g_a, 1 + on_c * g_c
-            determinant = own_a * own_c - shared * shared * g_a * g_c
-            step_a = (own_c * miss_a - shared * g_c * miss_c) / determinant
-            step_c = (own_a * miss_c - shared * g_a * miss_a) / determinant
-            v_a, v_c = v_a - step_a, v_c - step_c
-            if step_a * step_a + step_c * step_c <= 1e-6 * (v_a * v_a + v_c * v_c):
-                break  # the error is the square of that
-        self._volts = v_a, v_c
+        """Solve v = free − Z · j(v) for the two electrodes, and return their currents j, in A."""
+        b_positive_a, b_negative_a = self._anode_curvature
+        b_positive_c, b_negative_c = self._cathode_curvature
+        v_a = self._v_a
+        v_c = self._v_c
+        for _ in range(_MAX_ITERATIONS):
+            # j = b·v·|v| has the slope g = 2b·|v|.
+            g_a = 2 * v_a * (b_positive_a if v_a > 0 else -b_negative_a)
+            g_c = 2 * v_c * (b_positive_c if v_c > 0 else -b_negative_c)
+            j_a = g_a * v_a / 2
+            j_c = g_c * v_c / 2
+            residual_a = v_a + z_aa * j_a + z_ac * j_c - free_a
+            residual_c = v_c + z_ac * j_a + z_cc * j_c - free_c
+            # Cramer's rule on the Jacobian, 1 + Z · g.
+            diagonal_a = 1 + z_aa * g_a
+            diagonal_c = 1 + z_cc * g_c
+            determinant = diagonal_a * diagonal_c - z_ac * z_ac * g_a * g_c
+            step_a = (diagonal_c * residual_a - z_ac * g_c * residual_c) / determinant
+            step_c = (diagonal_a * residual_c - z_ac * g_a * residual_a) / determinant
+            v_a -= step_a
+            v_c -= step_c
+            if step_a * step_a + step_c * step_c <= _NEWTON_TOLERANCE * (v_a * v_a + v_c * v_c):
+                break
+        self._v_a = v_a
+        self._v_c = v_c
+        # The currents follow the last step along their slopes.
         return j_a - g_a * step_a, j_c - g_c * step_c

@@ -1,4 +1,15 @@
-"""The nerve's response, from the voltage under each contact to the amplifier's input."""
+"""The nerve's response, from the voltage under each contact to the amplifier's input.
+
+The fibres make a voltage under every contact (`models/fibres.py`), which acts as a source in series
+with that electrode. So the amplifier's inputs load it, and the ground and the stimulating
+electrodes pass some of theirs on as common mode. For each volley the result is a convolution,
+
+    response = Σ over the contacts of (circuit ∗ h ∗ a′)
+
+where a′ is the slope of the action potential and h describes its passage under the contact. It is
+computed as a product of spectra. The circuit's slow modes would wrap around in a plain FFT, so the
+signals are first damped by an exponential, and the damping is undone at the end.
+"""
 
 from collections.abc import Sequence
 
@@ -12,55 +23,71 @@ from ecapviz.models.setup import Setup
 from ecapviz.models.tissue import conductor
 from ecapviz.recording import Array
 
-_DAMPING = 7.0  # e-folds over the padded record, so that little wraps around in the FFT
+# The record is padded to at least this many times its length, so that it can hold a convolution.
+_PADDING = 2
+# The damping over the padded record, in e-folds. What wraps around is cut to under 0.1 %.
+_DAMPING = 7.0
 
 
 class Pickup:
-    """What ``probe`` reads of a nerve, for up to ``duration`` s after its first volley.
+    """What ``probe`` reads of the nerve, for up to ``duration`` s after the first volley.
 
-    The voltage under each contact is a source in series with that electrode. So the inputs load
-    it, and a ground or a stimulating electrode passes some of its own on as common mode.
+    ``modes`` are those of the circuit; with ``off_nerve``, that of the second recording pair.
     """
 
     def __init__(
         self, setup: Setup, modes: Modes, probe: Array, duration: float, off_nerve: bool = False
     ) -> None:
-        self._nerve, self._contacts = setup.nerve, setup.contacts(off_nerve)
+        nerve = setup.nerve
+        self._nerve = nerve
+        self._contacts = setup.contacts(off_nerve)
         self._body = conductor(setup.tissue, self._contacts)
-        self._speeds, shares = fibre_classes(setup.nerve)
-        self._step = setup.nerve.width / fibres.STEPS_PER_WIDTH
-        self._elapsed = self._step * np.arange(int(duration / self._step) + 2)
-        self._padded = next_fast_len(2 * len(self._elapsed), real=True)
+        self._speeds, shares = fibre_classes(nerve)
+
+        # The response has a time axis of its own, which resolves the action potential. It starts at
+        # the first volley, and its last point lies beyond `duration`.
+        self._step = nerve.width / fibres.STEPS_PER_WIDTH
+        last_point = int(duration / self._step) + 1
+        self._elapsed = self._step * np.arange(last_point + 1)
+        self._fft_length = next_fast_len(_PADDING * len(self._elapsed), real=True)
 
         # Damping the signals turns the Fourier transform into Laplace's, at these values of s.
-        s = (_DAMPING + 2j * np.pi * np.arange(self._padded // 2 + 1)) / (self._padded * self._step)
-        self._damped = np.exp(-s[0].real * self._elapsed)
-        sources = np.array([modes.current(name) for name in self._contacts])
-        usual = float(self._speeds @ shares / shares.sum())
-        size = fibres.reference_size(
-            conductor(setup.tissue, {}), setup.nerve.reference_depth, usual, setup.nerve.width
+        bins = np.arange(self._fft_length // 2 + 1)
+        s = (_DAMPING + 2j * np.pi * bins) / (self._fft_length * self._step)
+        self._envelope = np.exp(-s[0].real * self._elapsed)
+
+        # The fibres are as strong as they must be to give `nerve.amplitude` right over the nerve.
+        mean_speed = float(self._speeds @ shares / shares.sum())
+        unscaled_size = fibres.reference_size(
+            conductor(setup.tissue, {}), nerve.reference_depth, mean_speed, nerve.width
         )
-        self._gains = modes.gain(probe * sources, s) * (setup.nerve.amplitude / size)
+        # By reciprocity, the probe of an electrode's current is the drive of 1 V in series with it.
+        drives = np.array([modes.current(name) for name in self._contacts])
+        self._gains = modes.gain(probe * drives, s) * (nerve.amplitude / unscaled_size)
 
     def volts(self, volleys: Sequence[Volley], time: Array, speeds: Array | None = None) -> Array:
-        """At ``time``. The volleys' weights are for ``speeds``, by default the nerve's own."""
-        nerve, count, start = self._nerve, len(self._elapsed), volleys[0].start
-        speeds, spectrum = self._speeds if speeds is None else speeds, 0
-        for volley in volleys:
-            rows: list[Array] = [
-                volley.weights
-                @ fibres.passage(
-                    self._body,
-                    contact._replace(x=contact.x - volley.origin),
-                    nerve.depth,
-                    speeds,
-                    self._step,
-                    count,
-                )
-                for contact in self._contacts.values()
-            ]
-            rows.append(fibres.slope(self._elapsed + start - volley.start, nerve.width))
-            *passages, wave = rfft(np.array(rows) * self._damped, self._padded)
-            spectrum += (self._gains * passages).sum(axis=0) * wave
-        volts = irfft(spectrum, self._padded)[:count] / self._damped
+        """Return the response to ``volleys``, in V, at ``time``, in s.
+
+        The volleys' weights belong to ``speeds``, in m/s, which by default are the nerve's own.
+        """
+        if speeds is None:
+            speeds = self._speeds
+        start = volleys[0].start
+        spectrum = sum(self._spectrum(volley, start, speeds) for volley in volleys)
+        padded = irfft(spectrum, self._fft_length)
+        volts = padded[: len(self._elapsed)] / self._envelope
         return np.interp(time - start, self._elapsed, volts, left=0.0)
+
+    def _spectrum(self, volley: Volley, start: float, speeds: Array) -> np.ndarray:
+        """Return the spectrum of one volley's damped response, on a time axis from ``start``."""
+        passages = []
+        for contact in self._contacts.values():
+            from_origin = contact._replace(x=contact.x - volley.origin)
+            by_speed = fibres.passage(
+                self._body, from_origin, self._nerve.depth, speeds, self._step, len(self._elapsed)
+            )
+            passages.append(volley.weights @ by_speed)
+        slope = fibres.slope(self._elapsed + start - volley.start, self._nerve.width)
+        damped = np.array([*passages, slope]) * self._envelope
+        *passage_spectra, slope_spectrum = rfft(damped, self._fft_length)
+        return (self._gains * passage_spectra).sum(axis=0) * slope_spectrum

@@ -1,8 +1,17 @@
-"""Nodal analysis, solved by modes.
+"""The voltages in a circuit, by nodal analysis and natural modes.
 
-G v + C v' = i separates, through ``eigh(C, G)``, into modes τ z' + z = drive. A drive that is
-straight between knots gives a line plus exponentials, exact at any time. A linear circuit needs
-knots at the pulse edges alone. Each `nonlinear` current is one more drive, on many more knots.
+Kirchhoff's current law at every node gives G v + C v′ = i, where G holds the conductances, C the
+capacitances, v the nodes' voltages and i the currents that are fed in. The generalised eigenvectors
+of C and G separate this into independent modes z, each of which is a single RC low-pass:
+
+    τ z′ + z = drive
+
+Any voltage or current in the circuit is a weighted sum of the modes. Its weights are a *probe*.
+
+The times at which the drive may jump or bend are the *knots*. Between them it is a straight line,
+so each mode is a line plus an exponential, which is exact at any time. A linear circuit needs knots
+at the edges of the pulses alone. The currents of `nonlinear.py` are further drives, and need many
+more knots.
 """
 
 from collections.abc import Sequence
@@ -12,154 +21,232 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
-from ecapviz.hardware.circuit import STIMULATING, Circuit
+from ecapviz.hardware.circuit import STIMULATING, Circuit, Step
 from ecapviz.hardware.nonlinear import march
 from ecapviz.models.tissue import Branch
 from ecapviz.recording import Array, Index
 
-_INSTANT = 1e-15  # s; stands for the time constant of a node without capacitance
-_GROWTH = 1.2  # from one knot spacing to the next, after each edge
-_FIRST_KNOTS = 0.06  # the scale of the first spacings, over the first phase's width
-_CLAMPED_KNOTS = 250  # in each phase that meets the compliance, which can happen at any time
+# A mode with no capacitance gets this time constant, in s, so that nothing is divided by zero.
+SHORTEST_TAU = 1e-15
+# After this many time constants a decay is over to the last bit, so its exponent is cut off there.
+_FULLY_DECAYED = 40.0
+
+# The nonlinear currents change fastest just after an edge of the pulse. So the n-th knot after each
+# edge lies at scale · (growthⁿ − 1), with a scale that is this share of a phase. These values trade
+# speed against accuracy, which the tests hold to within 1 % of ngspice.
+_KNOT_SCALE = 0.06
+_KNOT_GROWTH = 1.2
+# No knot lies beyond this share of the way to the next edge, so that no step is a mere sliver.
+_LAST_KNOT_SHARE = 0.97
+# The knots go on for this many beyond the last time that is asked for, so that they enclose it.
+_SPARE_KNOTS = 2
+
+# The stimulator can meet its compliance at any time, so a phase then gets this many even steps.
+_CLAMPED_STEPS = 250
+# The clamp's current jumps at an edge, so knots are also added this long after each, in phases.
+_CLAMPED_DELAYS = np.geomspace(1e-5, 0.01, 20)
+# Two knots that are closer than this, in phases, count as one.
+_SAME_KNOT = 1e-6
 
 
 def matrices(branches: Sequence[Branch]) -> tuple[dict[str, int], Array, Array]:
-    """Node numbers, G and C. Ground is node 0, and its row and column are included."""
-    nodes = {"0": 0}
-    ends = [[nodes.setdefault(n, len(nodes)) for n in branch[:2]] for branch in branches]
-    first, second = np.eye(len(nodes))[np.array(ends).T]
-    incidence = first - second
-    g, c = np.array([branch[2:] for branch in branches]).T
-    return nodes, incidence.T * g @ incidence, incidence.T * c @ incidence
+    """Return the number of each node, and the matrices G, in S, and C, in F.
 
-
-@dataclass(frozen=True)
-class Solution:
-    """From each knot on, every mode is ``level + slope·s + decay·exp(−s/τ)``.
-
-    It is ``clamped`` if the stimulator met its compliance.
+    Ground is node 0, and its row and column are included.
     """
-
-    modes: "Modes"
-    knots: Array
-    level: Array
-    slope: Array
-    decay: Array
-    clamped: bool = False
-
-    def at(self, probe: Array, time: Array) -> Array:
-        """What ``probe`` reads at any times; several probes give a row each.
-
-        The circuit is at rest before the first knot.
-        """
-        k, s, fading = self._locate(time)
-        start, slope = probe @ (self.level + self.decay).T, probe @ self.slope.T
-        moved = slope[..., k] * s + probe @ (self.decay[k] * fading).T
-        return np.where(time >= self.knots[0], start[..., k] + moved, 0.0)
-
-    def means(self, probe: Array, edges: Array) -> Array:
-        """Its exact mean between successive ``edges``, so that no spike slips between samples."""
-        level, slope, lasting = probe @ self.level.T, probe @ self.slope.T, probe * self.modes.tau
-
-        def area(k: Index, s: Array, fading: Array) -> Array:
-            return (level[..., k] + slope[..., k] * s / 2) * s - lasting @ (
-                self.decay[k] * fading
-            ).T
-
-        whole = area(np.arange(len(self.knots)), *self._steps)
-        k, s, fading = self._locate(edges)
-        sums = (whole.cumsum(axis=-1) - whole)[..., k] + area(k, s, fading)
-        return (sums[..., 1:] - sums[..., :-1]) / (edges[1:] - edges[:-1])
-
-    @cached_property
-    def _steps(self) -> tuple[Array, Array]:
-        lengths = np.diff(self.knots, append=self.knots[-1])
-        return lengths, self.modes.fading(lengths)
-
-    def _locate(self, time: Array) -> tuple[Index, Array, Array]:
-        k = np.maximum(np.searchsorted(self.knots, time, side="right") - 1, 0)
-        s = np.maximum(time - self.knots[k], 0.0)
-        return k, s, self.modes.fading(s)
+    nodes = {"0": 0}
+    first_nodes = []
+    second_nodes = []
+    for branch in branches:
+        first_nodes.append(nodes.setdefault(branch.first, len(nodes)))
+        second_nodes.append(nodes.setdefault(branch.second, len(nodes)))
+    # A row for each branch, with +1 at its first node and −1 at its second.
+    identity = np.eye(len(nodes))
+    incidence = identity[first_nodes] - identity[second_nodes]
+    conductances = np.array([branch.conductance for branch in branches])
+    capacitances = np.array([branch.capacitance for branch in branches])
+    g = (incidence.T * conductances) @ incidence
+    c = (incidence.T * capacitances) @ incidence
+    return nodes, g, c
 
 
 class Modes:
-    """The time constants of a circuit, and the node voltages that each mode stands for."""
+    """The natural modes of a ``circuit``.
+
+    - ``tau``: the time constant of each mode, in s.
+    - ``output``: the probe of the difference between the amplifier's inputs.
+    - ``common``: the probe of their mean, the common-mode voltage.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self._nodes, g, c = matrices(circuit.branches)
+        # Ground is at 0 V in every mode, so it is left out of the problem and added to the result.
         tau, shapes = eigh(c[1:, 1:], g[1:, 1:], check_finite=False)
-        self.tau = np.maximum(tau, _INSTANT)
-        self._shapes = np.vstack([np.zeros(len(tau)), shapes])
+        self.tau = np.maximum(tau, SHORTEST_TAU)
+        self._shapes = np.vstack([np.zeros(len(tau)), shapes])  # by node and mode
         self.output = self.probe(circuit.plus, circuit.minus)
         self.common = (self.probe(circuit.plus) + self.probe(circuit.minus)) / 2
 
     def probe(self, plus: str, minus: str = "0") -> Array:
-        """Reads V(plus) − V(minus); by reciprocity, also the drive of 1 A from minus to plus."""
+        """Return the probe that reads V(plus) − V(minus), in V.
+
+        By reciprocity it is also the drive of a source that feeds 1 A from ``minus`` into ``plus``.
+        """
         return self._shapes[self._nodes[plus]] - self._shapes[self._nodes[minus]]
 
     def current(self, electrode: str) -> Array:
-        """Reads the current, in A, that ``electrode`` passes into the tissue."""
+        """Return the probe that reads the current, in A, from ``electrode`` into the tissue."""
         metal = f"{electrode}_metal"
-        lead, _, access, _ = next(b for b in self.circuit.branches if b[1] == metal)
-        return self.probe(lead, metal) * access
+        access = next(branch for branch in self.circuit.branches if branch.second == metal)
+        return self.probe(access.first, metal) * access.conductance
 
-    def fading(self, elapsed: Array) -> Array:
-        """exp(−s/τ) − 1, one row for each elapsed time s."""
-        return np.expm1(np.maximum(elapsed[:, None] * (-1 / self.tau), -40.0))
+    def relaxation(self, elapsed: Array) -> Array:
+        """Return exp(−t/τ) − 1, with a row for each ``elapsed`` time t and a column for each mode.
+
+        Taking the 1 off keeps the precision of a mode that has hardly moved.
+        """
+        exponents = elapsed[:, None] * (-1 / self.tau)
+        return np.expm1(np.maximum(exponents, -_FULLY_DECAYED))
 
     def gain(self, product: Array, s: np.ndarray) -> Array:
-        """A transfer function at the complex frequencies ``s``, from a probe times a drive."""
+        """Return a transfer function at the complex frequencies ``s``, in rad/s.
+
+        ``product`` is the probe of the output times the drive of the input, mode by mode.
+        """
         return product @ (1 / (1 + self.tau[:, None] * s))
 
-    def solve(self, steps: Sequence[tuple[float, float]], until: float) -> Solution:
-        """The response, good up to ``until``, to a source given as (time, current from then on)."""
+    def solve(self, steps: Sequence[Step], until: float) -> "Solution":
+        """Return the circuit's answer to the source's ``steps``, valid up to ``until``, in s."""
         edges, currents = np.array(steps).T
-        source = self.probe("anode_lead", "cathode_lead")
-
-        def drive_at(knots: Array) -> Array:
-            return np.outer(currents[np.searchsorted(edges, knots, side="right") - 1], source)
-
-        if not (currents.any() and (self.circuit.curvature or self.circuit.compliance)):
-            drive, state = drive_at(edges), np.zeros((len(edges), len(source)))
-            for k, change in enumerate(self.fading(np.diff(edges))):
-                state[k + 1] = state[k] + change * (state[k] - drive[k])
-            return Solution(self, edges, drive, 0 * drive, state - drive)
-
-        ports = np.array([*(self.probe(f"{name}_metal", name) for name in STIMULATING), source])
+        is_nonlinear = self.circuit.curvature or self.circuit.compliance
+        if not is_nonlinear or not currents.any():
+            return self._solve_linear(edges, currents)
         knots = _knots(edges, until)
-        for again in (False, True):
-            knots = _refined(knots, edges, currents) if again else knots
-            drive, lengths = drive_at(knots), np.diff(knots)
-            gone = -self.fading(lengths)
-            found = march(self.circuit, ports, drive, gone, 1 - gone * self.tau / lengths[:, None])
-            if not found.clamped:
-                break
+        solution = self._solve_nonlinear(knots, edges, currents)
+        if solution.clamped:
+            return self._solve_nonlinear(_refined(knots, edges, currents), edges, currents)
+        return solution
+
+    def _solve_linear(self, edges: Array, currents: Array) -> "Solution":
+        """Let every mode relax towards its drive, from each edge to the next."""
+        drive = self._source_drive(edges, edges, currents)
+        state = np.zeros_like(drive)
+        for knot, relaxation in enumerate(self.relaxation(np.diff(edges))):
+            state[knot + 1] = state[knot] + relaxation * (state[knot] - drive[knot])
+        return Solution(self, edges, drive, np.zeros_like(drive), state - drive)
+
+    def _solve_nonlinear(self, knots: Array, edges: Array, currents: Array) -> "Solution":
+        """Find the nonlinear currents at ``knots``, and add their drive to the source's."""
+        interfaces = [self.probe(f"{name}_metal", name) for name in STIMULATING]
+        ports = np.array([*interfaces, self.probe("anode_lead", "cathode_lead")])
+        drive = self._source_drive(knots, edges, currents)
+        lengths = np.diff(knots)
+        step_response = -self.relaxation(lengths)
+        ramp_response = 1 - step_response * self.tau / lengths[:, None]
+        marched = march(self.circuit, ports, drive, step_response, ramp_response)
+
+        # A mode follows a straight drive with a delay of τ. The rest of its state decays.
         slope = np.zeros_like(drive)
-        slope[:-1] = np.diff(found.drive, axis=0) / lengths[:, None]
-        level = drive + found.drive - slope * self.tau
-        return Solution(self, knots, level, slope, found.state - level, found.clamped)
+        slope[:-1] = np.diff(marched.drive, axis=0) / lengths[:, None]
+        offset = drive + marched.drive - slope * self.tau
+        return Solution(self, knots, offset, slope, marched.state - offset, marched.clamped)
+
+    def _source_drive(self, knots: Array, edges: Array, currents: Array) -> Array:
+        """Return, by knot and mode, the drive of ``currents`` that begin at ``edges``."""
+        latest_edge = np.searchsorted(edges, knots, side="right") - 1
+        return np.outer(currents[latest_edge], self.probe("anode_lead", "cathode_lead"))
 
 
-def _refined(knots: Array, edges: Array, currents: Array) -> Array:
-    """With more in each phase, and just after each edge, where the clamp's current jumps."""
-    width = edges[1] - edges[0]
-    even = np.arange(1, _CLAMPED_KNOTS) * width / _CLAMPED_KNOTS
-    close = np.geomspace(1e-5, 0.01, 20) * width
-    every = np.sort(
-        [*knots, *(edges[:, None] + close).flat, *(edges[currents != 0, None] + even).flat]
-    )
-    return np.union1d(every[np.diff(every, prepend=-np.inf) > 1e-6 * width], edges)
+@dataclass(frozen=True)
+class Solution:
+    """The course of every mode. A time t after a knot, and up to the next, it is
+
+        offset + slope · t + transient · exp(−t/τ)
+
+    Those three arrays have a row for each of ``knots``, which are in s, and a column for each mode.
+    ``clamped`` says whether the stimulator met its compliance.
+    """
+
+    modes: Modes
+    knots: Array
+    offset: Array
+    slope: Array
+    transient: Array
+    clamped: bool = False
+
+    def at(self, probe: Array, time: Array) -> Array:
+        """Return what ``probe`` reads at each ``time``, in s. Several probes give a row each.
+
+        The circuit is at rest before the first knot.
+        """
+        knot, elapsed = self._locate(time)
+        at_knots = probe @ (self.offset + self.transient).T
+        slopes = probe @ self.slope.T
+        relaxed = self.transient[knot] * self.modes.relaxation(elapsed)
+        change = slopes[..., knot] * elapsed + probe @ relaxed.T
+        return np.where(time >= self.knots[0], at_knots[..., knot] + change, 0.0)
+
+    def means(self, probe: Array, edges: Array) -> Array:
+        """Return the exact mean of what ``probe`` reads between successive ``edges``, in s.
+
+        Unlike a value at an instant, a mean lets no brief spike slip through unseen.
+        """
+        offsets = probe @ self.offset.T
+        slopes = probe @ self.slope.T
+        probe_times_tau = probe * self.modes.tau
+
+        def integral_from(knot: Index, elapsed: Array, relaxation: Array) -> Array:
+            of_line = (offsets[..., knot] + slopes[..., knot] * elapsed / 2) * elapsed
+            relaxed = self.transient[knot] * relaxation
+            return of_line - probe_times_tau @ relaxed.T
+
+        over_step = integral_from(np.arange(len(self.knots)), *self._whole_steps)
+        up_to_knot = over_step.cumsum(axis=-1) - over_step
+        knot, elapsed = self._locate(edges)
+        since_knot = integral_from(knot, elapsed, self.modes.relaxation(elapsed))
+        up_to_edge = up_to_knot[..., knot] + since_knot
+        return (up_to_edge[..., 1:] - up_to_edge[..., :-1]) / (edges[1:] - edges[:-1])
+
+    @cached_property
+    def _whole_steps(self) -> tuple[Array, Array]:
+        """The time from each knot to the next (0 for the last), and the relaxation over it."""
+        lengths = np.diff(self.knots, append=self.knots[-1])
+        return lengths, self.modes.relaxation(lengths)
+
+    def _locate(self, time: Array) -> tuple[Index, Array]:
+        """Return the latest knot at each ``time``, and the time that has elapsed since."""
+        knot = np.maximum(np.searchsorted(self.knots, time, side="right") - 1, 0)
+        elapsed = np.maximum(time - self.knots[knot], 0.0)
+        return knot, elapsed
 
 
 def _knots(edges: Array, until: float) -> Array:
-    """Dense after each edge and ever sparser. ``until`` only cuts the list short."""
-    scale = _FIRST_KNOTS * (edges[1] - edges[0])
-    count = np.log1p(max(until - edges[0], edges[-1] - edges[0]) / scale) / np.log(_GROWTH)
-    offsets = scale * (_GROWTH ** np.arange(int(count) + 3) - 1)
-    inner = [
-        edge + offsets[offsets <= 0.97 * length]
-        for edge, length in zip(edges[:-1], np.diff(edges), strict=True)
-    ]
-    tail = offsets[: np.searchsorted(offsets, until - edges[-1]) + 2]
-    return np.concatenate([*inner, edges[-1] + tail])
+    """Return knots that are dense after each of ``edges`` and then ever sparser.
+
+    ``until`` only cuts the list short, so the solution at a given time does not depend on it.
+    """
+    phase_width = edges[1] - edges[0]
+    scale = _KNOT_SCALE * phase_width
+    span = max(until - edges[0], edges[-1] - edges[0])
+    within_span = int(np.log1p(span / scale) / np.log(_KNOT_GROWTH)) + 1
+    delays = scale * (_KNOT_GROWTH ** np.arange(within_span + _SPARE_KNOTS) - 1)
+
+    groups = []
+    for edge, to_next_edge in zip(edges[:-1], np.diff(edges), strict=True):
+        groups.append(edge + delays[delays <= _LAST_KNOT_SHARE * to_next_edge])
+    after_last_edge = np.searchsorted(delays, until - edges[-1]) + _SPARE_KNOTS
+    groups.append(edges[-1] + delays[:after_last_edge])
+    return np.concatenate(groups)
+
+
+def _refined(knots: Array, edges: Array, currents: Array) -> Array:
+    """Return ``knots`` with those added that a stimulator at its compliance needs."""
+    phase_width = edges[1] - edges[0]
+    phase_onsets = edges[currents != 0]
+    even_delays = np.arange(1, _CLAMPED_STEPS) * phase_width / _CLAMPED_STEPS
+    within_phases = phase_onsets[:, None] + even_delays
+    after_edges = edges[:, None] + _CLAMPED_DELAYS * phase_width
+    candidates = np.sort(np.concatenate([knots, after_edges.ravel(), within_phases.ravel()]))
+    is_distinct = np.diff(candidates, prepend=-np.inf) > _SAME_KNOT * phase_width
+    return np.union1d(candidates[is_distinct], edges)
