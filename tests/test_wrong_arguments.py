@@ -105,6 +105,7 @@ def test_no_argument_gives_another_error(name, folder, monkeypatch):
     ("call", "words"),
     [
         (lambda: ev.advise("nerve"), "Expected a Setup, not a str: make one with preset"),
+        (lambda: ev.advise(ev.Setup("mine")), "made from a preset, and 'mine' is none"),
         (lambda: ev.spice_netlist("nerve"), "Expected a Setup, not a str"),
         (lambda: ev.sweep("nerve", {"stimulus.level": [1e-3]}), "Expected a Setup, not a str"),
         (lambda: ev.baseline([1.0]), "Expected a Recording, not a list"),

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ecapviz.errors import unknown
-from ecapviz.models.setup import PARAMETERS, Setup, as_dict
+from ecapviz.errors import InputError, unknown
+from ecapviz.models.setup import PARAMETERS, Setup, as_dict, expect_setup
 
 Values = Mapping[str, Any]
 
@@ -362,9 +362,20 @@ def preset(name: str = "nerve", overrides: Values | None = None) -> Setup:
     return setup
 
 
+def preset_of(setup: Setup) -> Preset:
+    """Return the preset that ``setup`` was made from, and refuse anything that has none."""
+    expect_setup(setup)
+    if setup.preset not in PRESETS:
+        raise InputError(
+            f"This needs a set-up that was made from a preset, and {setup.preset!r} is none. "
+            "Start from preset(name, values)."
+        )
+    return PRESETS[setup.preset]
+
+
 def changes(setup: Setup) -> dict[str, Any]:
     """Return the values, by key, in which ``setup`` differs from its preset."""
-    base = PRESETS[setup.preset].values
+    base = preset_of(setup).values
     return {key: value for key, value in setup.values().items() if value != base[key]}
 
 

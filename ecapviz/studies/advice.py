@@ -10,10 +10,10 @@ from scipy.linalg import hadamard
 
 from ecapviz.analysis.windows import show
 from ecapviz.cancellers.table import METHODS, lookup
-from ecapviz.errors import InputError, expect
+from ecapviz.errors import InputError
 from ecapviz.hardware.amplifier import settling
 from ecapviz.hardware.chain import Chain, shot, simulate, threshold_level
-from ecapviz.models.presets import PRESETS
+from ecapviz.models.presets import PRESETS, preset_of
 from ecapviz.models.setup import Setup, parameter
 from ecapviz.recording import Array, Span, within
 from ecapviz.studies.rules import RULES
@@ -65,8 +65,8 @@ def advise(setup: Setup, method: str | None = None) -> list[Advice]:
     A way round a fault may gain as much as its cure, but leaves the fault in place. If the result
     is no better than a flat line, changes that leave it so are left out, and there may be none.
     """
-    expect(setup, Setup, "make one with preset(name)")
-    method = method or PRESETS[setup.preset].method
+    usual_method = preset_of(setup).method
+    method = method or usual_method
     lookup(method)
     measure, rigs = "error" if setup.nerve.amplitude else "artifact", _rigs(setup)
 

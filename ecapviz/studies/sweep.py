@@ -12,11 +12,11 @@ import pandas as pd
 
 from ecapviz.analysis.measure import measure
 from ecapviz.cancellers.table import lookup
-from ecapviz.errors import InputError, expect
+from ecapviz.errors import InputError
 from ecapviz.hardware.chain import check_seed, simulate
 from ecapviz.models.parameters import Choice, Count
-from ecapviz.models.presets import PRESETS
-from ecapviz.models.setup import Setup, parameter
+from ecapviz.models.presets import preset_of
+from ecapviz.models.setup import Setup, expect_setup, parameter
 from ecapviz.recording import Recording
 from ecapviz.studies import parallel
 from ecapviz.studies.scoring import artifact_size, score, trial
@@ -48,10 +48,10 @@ def sweep(
     that are done. So do Ctrl-C, a killed worker and a lost cluster, with a warning that says how
     many are missing and why.
     """
-    expect(setup, Setup, "make one with preset(name)")
+    expect_setup(setup)
     if not isinstance(axes, Mapping):
         raise InputError("axes maps keys to their values, as in {'stimulus.level': [1e-3, 2e-3]}.")
-    method = method or PRESETS[setup.preset].method
+    method = method or preset_of(setup).method
     lookup(method)
     check_seed(seed)
     values = {key: _values(key, given) for key, given in axes.items()}
