@@ -1,4 +1,9 @@
-"""The noise of a trace: its size, its spectrum, and what it does to means of samples."""
+"""The noise of a trace: its size, its spectrum, and what it does to means of samples.
+
+Noise is measured through third differences, which are blind to an offset, a slope and a parabola,
+and so nearly blind to a smooth artifact or response. Differences of single samples show the white
+noise. Differences of the means of ever longer runs of samples show ever slower noise.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,16 +15,51 @@ from scipy.ndimage import maximum_filter1d
 from ecapviz.recording import Array, Index, Mask, Span
 
 _THIRD_DIFFERENCE = np.array([1.0, -3, 3, -1])
-_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])  # of running sums, it is the third of their runs
+_THIRD_DIFFERENCE_GAIN = 20  # on the variance of white noise: the sum of those weights' squares
+_RUNS = len(_THIRD_DIFFERENCE)  # the successive runs that one such difference spans
+# The fourth difference of a cumulative sum, at the edges of those runs, is the third difference of
+# their sums.
+_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
+
+# A difference of over this many times the median one is an outlier. For normal noise that is four
+# standard deviations.
+_OUTLIER_IN_MEDIANS = 6
+_MIN_VARIANCE = 1e-60  # V²; lets a trace without any noise be divided by its noise
+# An octave is measured only if it has this many independent differences.
+_MIN_INDEPENDENT = 6
+# It gets a smooth part if its power is this many standard errors over what the finer ones explain.
+_EXCESS_IN_ERRORS = 2.5
+_MIN_TAIL_SAMPLES = 10  # after the window; fewer are too few to measure the noise there
+
+# A smooth part's correlation is taken as zero beyond this many lengths, where it is 1.5e-8.
+_CORRELATION_REACH = 6
+# The share of its variance that a smooth part shorter than one sample keeps in means of pairs.
+# For a length of half a sample it is (1 + exp(−2)) / 2, which is rounded up here.
+_PAIR_MEAN_SHARE = 0.6
+
+# The samples before the stimulus give the resting level if there are the first of these counts,
+# and also the loudness of a quiet trace if there are the second.
+_MIN_SAMPLES_FOR_LEVEL = 5
+_MIN_SAMPLES_FOR_LOUDNESS = 10
+_RESTING_PARTS = 3  # failing those, the last of this many parts of the trace gives the level
+# A sample's loudness is the largest departure from that level in a stretch around it. The trace
+# is this many such stretches long, but none has fewer than that many samples.
+_LOUDNESS_STRETCHES = 20
+_MIN_STRETCH_SAMPLES = 3
+# The usual loudness is this quantile, so that waves may fill most of the trace. In case they fill
+# all of it, it is at most this many times the loudness before the stimulus.
+_USUAL_QUANTILE = 0.25
+_USUAL_OVER_BASELINE = 2
+_QUIET_OVER_USUAL = 3  # a sample is quiet up to this many times the usual loudness
 
 
 @dataclass(frozen=True)
 class Noise:
-    """White noise of variance ``white``, in V², and ``smooth`` parts as (length, variance).
+    """White noise of variance ``white``, in V², and ``smooth`` parts, each as (length, variance).
 
-    A smooth part's correlation is exp(−½ (lag / length)²), in samples. So the spectrum never falls
-    towards low frequencies, which errs on the safe side. ``reach`` is the longest run of samples
-    over which the noise could be measured.
+    A smooth part's correlation is exp(−½ (lag / length)²), with both in samples. So the spectrum
+    never falls towards low frequencies, which errs on the safe side. ``reach`` is the longest run
+    of samples over which the noise could be measured.
     """
 
     white: float
@@ -28,128 +68,191 @@ class Noise:
 
     @property
     def rms(self) -> float:
+        """The RMS noise of one sample, in V."""
         return float(np.sqrt(self.white + sum(variance for _, variance in self.smooth)))
 
     def density(self, omega: Array) -> Array:
-        """Power at ``omega`` radians a sample; its mean from 0 to π is the variance."""
+        """Return the power at ``omega`` radians a sample. Its mean from 0 to π is the variance."""
         power = np.full(len(omega), self.white)
         for length, variance in self.smooth:
             power += variance * np.sqrt(2 * np.pi) * length * np.exp(-0.5 * (omega * length) ** 2)
         return power
 
     def of_mean(self, widths: Array) -> Array:
-        """About the RMS error in the height of lobes that are ``widths`` samples wide."""
-        return np.sqrt(
-            np.minimum(self.density(1 / widths.clip(1)) * 2 / widths.clip(2), self.rms**2)
-        )
+        """Return roughly the RMS error in the height of lobes that are ``widths`` samples wide.
+
+        The height is taken to be a mean over half of the width, in noise of the density that
+        there is at the lobe's own frequency. It is never noisier than a single sample.
+        """
+        omega = 1 / widths.clip(min=1)
+        samples_in_mean = (widths / 2).clip(min=1)
+        return np.sqrt(np.minimum(self.density(omega) / samples_in_mean, self.rms**2))
 
     def scaled(self, factor: float) -> "Noise":
+        """Return the noise of the trace multiplied by ``factor``."""
         smooth = tuple((length, variance * factor**2) for length, variance in self.smooth)
         return Noise(self.white * factor**2, smooth, self.reach)
 
     def halved(self) -> "Noise":
-        """That of the means of pairs of samples."""
+        """Return the noise of the means of pairs of samples. The shortest parts become white."""
         smooth = tuple((length / 2, variance) for length, variance in self.smooth if length >= 1)
-        quick = sum(variance for length, variance in self.smooth if length < 1)
-        return Noise(self.white / 2 + 0.6 * quick, smooth, max(self.reach // 2, 1))
+        nearly_white = sum(variance for length, variance in self.smooth if length < 1)
+        white = self.white / 2 + _PAIR_MEAN_SHARE * nearly_white
+        return Noise(white, smooth, max(self.reach // 2, 1))
 
     def at_least(self, other: "Noise") -> "Noise":
-        """The larger of the two, part by part."""
-        parts, reach = dict(self.smooth), max(self.reach, other.reach)
-        parts |= {length: max(v, parts.get(length, 0)) for length, v in other.smooth}
-        return Noise(max(self.white, other.white), tuple(parts.items()), reach)
+        """Return the larger of the two noises, part by part."""
+        variances = dict(self.smooth)
+        for length, variance in other.smooth:
+            variances[length] = max(variance, variances.get(length, 0))
+        return Noise(
+            max(self.white, other.white), tuple(variances.items()), max(self.reach, other.reach)
+        )
 
     def between(self, starts: Index, stops: Index) -> Array:
-        """The covariance of the means of the runs of samples from ``starts`` to ``stops``."""
-        lags = np.arange(stops.max() - starts.min())
-        by_lag = self.white * (lags == 0)
+        """Return the covariance matrix of the means of the runs from ``starts`` to ``stops``."""
+        autocovariance = self._autocovariance(stops.max() - starts.min())
+        # Entry L is the variance of a sum of L successive samples.
+        sum_variance = np.append(0, np.cumsum(2 * np.cumsum(autocovariance) - autocovariance[0]))
+
+        def spanning(edges: Index, other_edges: Index) -> Array:
+            return sum_variance[np.abs(edges[:, None] - other_edges)]
+
+        # The covariance of two runs' sums follows from the four spans between their edges.
+        crossed = spanning(starts, stops)
+        of_sums = (crossed + crossed.T - spanning(starts, starts) - spanning(stops, stops)) / 2
+        return of_sums / np.outer(stops - starts, stops - starts)
+
+    def _autocovariance(self, count: int) -> Array:
+        """Return the covariance of two samples, for the lags from 0 to ``count`` − 1."""
+        autocovariance = np.zeros(count)
+        autocovariance[0] = self.white
         for length, variance in self.smooth:
-            near = lags[: int(6 * length) + 1]
-            by_lag[: len(near)] += variance * np.exp(-0.5 * (near / length) ** 2)
-        # Entry L is the variance of a sum of L samples. Four such give a covariance.
-        of_sums = np.append(0, np.cumsum(2 * np.cumsum(by_lag) - by_lag[0]))
-
-        def pairs(one: Index, other: Index) -> Array:
-            return of_sums[np.abs(one[:, None] - other)]
-
-        crossed = pairs(starts, stops)
-        sums = (crossed + crossed.T - pairs(starts, starts) - pairs(stops, stops)) / 2
-        return sums / np.outer(stops - starts, stops - starts)
+            lags = np.arange(min(int(_CORRELATION_REACH * length) + 1, count))
+            autocovariance[: len(lags)] += variance * np.exp(-0.5 * (lags / length) ** 2)
+        return autocovariance
 
 
 def noise_level(trace: Array) -> float:
-    """The RMS of white noise, from third differences, with outliers and smooth trends left out."""
-    return float(np.sqrt(_power(np.diff(trace, 3)) / 20))
+    """Return the RMS of the white noise in ``trace``, with outliers and smooth trends left out."""
+    return float(np.sqrt(_robust_power(np.diff(trace, 3)) / _THIRD_DIFFERENCE_GAIN))
 
 
 def tail_noise(time: Array, trace: Array, usable: Mask, window: Span) -> float:
-    """`noise_level` after the window or, if too little is recorded there, of all that is usable."""
-    after = usable & (time >= window[1])
-    return noise_level(trace[after if after.sum() >= 10 else usable])
+    """Return the `noise_level` after the window, or of all usable samples if too few follow it."""
+    after_window = usable & (time >= window[1])
+    if after_window.sum() >= _MIN_TAIL_SAMPLES:
+        return noise_level(trace[after_window])
+    return noise_level(trace[usable])
 
 
 def quiet_samples(trace: Array, usable: Mask, before: Mask) -> Mask:
-    """Those where ``trace``, which holds no artifact, is not much louder than at its quietest."""
+    """Return the samples where ``trace`` is not much louder than at its quietest.
+
+    The trace must hold no artifact. ``before`` marks the samples before the stimulus.
+    """
+    if before.sum() >= _MIN_SAMPLES_FOR_LEVEL:
+        level = rank(trace[before])
+    else:
+        resting_count = math.ceil(usable.sum() / _RESTING_PARTS)
+        level = rank(trace[usable][-resting_count:])
+
     known = usable | before
-    level = rank(trace[before] if before.sum() >= 5 else trace[usable][-usable.sum() // 3 :])
-    loudness = maximum_filter1d(np.abs(trace - level) * known, max(len(trace) // 20, 3))
-    usual = rank(loudness[known], 0.25)
-    if before.sum() >= 10:  # waves may fill all the time after the stimulus
-        usual = min(usual, 2 * np.abs(trace[before] - level).max())
-    return known & (loudness <= 3 * usual)
+    departure = np.where(known, np.abs(trace - level), 0.0)
+    stretch = max(len(trace) // _LOUDNESS_STRETCHES, _MIN_STRETCH_SAMPLES)
+    loudness = maximum_filter1d(departure, stretch)
+    usual = rank(loudness[known], _USUAL_QUANTILE)
+    if before.sum() >= _MIN_SAMPLES_FOR_LOUDNESS:
+        usual = min(usual, _USUAL_OVER_BASELINE * departure[before].max())
+    return known & (loudness <= _QUIET_OVER_USUAL * usual)
 
 
 def measure_noise(rows: Array, quiet: Mask, least: float = 0.0) -> Noise:
-    """The spectrum that ``rows`` share in their ``quiet`` samples, octave by octave.
+    """Measure the noise that ``rows`` share in their ``quiet`` samples, octave by octave.
 
-    Each octave is seen through third differences of the means of runs, which are blind to slow
-    trends. Where it holds clearly more than the finer ones explain, a smooth part is added.
+    ``rows`` is one trace, or one trace per row. The white noise is given an RMS of at ``least``
+    that much. Each doubling of the runs' length shows a slower octave, and where that holds
+    clearly more than the finer ones explain, a smooth part is added.
     """
-    rows = np.atleast_2d(rows)
-    sums = np.zeros((len(rows), len(quiet) + 1))
-    sums[:, 1:] = np.cumsum((rows - rows[:, [quiet.argmax()]]) * quiet, axis=1)
-    lost = np.append(0, np.cumsum(~quiet))
-    noise, run = Noise(max(least**2, 1e-60)), 1
+    traces = np.atleast_2d(rows)
+    # With cumulative sums, the sum of any run is one subtraction. Removing each trace's offset
+    # keeps them small, and so precise.
+    offsets = traces[:, [quiet.argmax()]]
+    sums = np.zeros((len(traces), len(quiet) + 1))
+    sums[:, 1:] = np.cumsum(np.where(quiet, traces - offsets, 0.0), axis=1)
+    loud_so_far = np.append(0, np.cumsum(~quiet))
+
+    noise = Noise(max(least**2, _MIN_VARIANCE))
+    run = 1
     while True:
-        starts = np.arange(0, len(quiet) - 4 * run + 1, max(run // 2, 1))
-        starts = starts[lost[starts + 4 * run] == lost[starts]]
-        count = len(rows) * len(starts) * max(run // 2, 1) / run / 2  # that are independent
-        if count < (1 if run == 1 else 6):
+        # A difference starts every half run, wherever all of its runs are quiet.
+        stride = max(run // 2, 1)
+        every_start = np.arange(0, len(quiet) - _RUNS * run + 1, stride)
+        starts = every_start[loud_so_far[every_start + _RUNS * run] == loud_so_far[every_start]]
+        # The differences overlap, so only one in every two runs is counted as independent.
+        independent = len(traces) * len(starts) * stride / run / 2
+        if independent < (1 if run == 1 else _MIN_INDEPENDENT):
             return noise
-        edges = run * np.arange(5)
-        power = _power(sums[:, starts[:, None] + edges] @ _FOURTH_DIFFERENCE / run)
-        white, smooth = noise.white, noise.smooth
-        if run == 1:
-            white = max(power / 20, white)
-        elif power > (expected := _seen(noise, run)) * (1 + 2.5 * np.sqrt(2 / count)):
-            smooth += ((run / 2, (power - expected) / _seen_of_one(run / 2, run)),)
-        noise, run = Noise(white, smooth, run), 2 * run
+        differences = sums[:, starts[:, None] + _run_edges(run)] @ _FOURTH_DIFFERENCE / run
+        noise = _with_octave(noise, run, _robust_power(differences), independent)
+        run *= 2
 
 
 def rank(values: Array, share: float = 0.5) -> float:
-    """A quantile, by default the median. On a short trace `np.quantile` takes ten times as long."""
-    ordered, place = np.sort(values), share * (len(values) - 1)
-    low = int(place)
-    return float(ordered[low] + (place - low) * (ordered[math.ceil(place)] - ordered[low]))
+    """Return the quantile ``share`` of ``values``, by default the median.
+
+    On a short trace `np.quantile` takes ten times as long.
+    """
+    ordered = np.sort(values)
+    position = share * (len(values) - 1)
+    below, above = int(position), math.ceil(position)
+    return float(ordered[below] + (position - below) * (ordered[above] - ordered[below]))
 
 
-def _seen(noise: Noise, run: int) -> float:
-    """The variance that ``noise`` gives the third difference of the means of runs."""
-    return 20 * noise.white / run + sum(v * _seen_of_one(length, run) for length, v in noise.smooth)
+def _with_octave(noise: Noise, run: int, power: float, independent: float) -> Noise:
+    """Return ``noise`` extended to explain the ``power`` seen in runs of ``run`` samples.
+
+    That power is a mean over ``independent`` independent differences.
+    """
+    if run == 1:
+        return Noise(max(power / _THIRD_DIFFERENCE_GAIN, noise.white), noise.smooth, run)
+    explained = _difference_power(noise, run)
+    relative_error = np.sqrt(2 / independent)  # of a variance that is estimated from so many
+    if power > explained * (1 + _EXCESS_IN_ERRORS * relative_error):
+        length = run / 2
+        variance = (power - explained) / _unit_difference_power(length, run)
+        return Noise(noise.white, (*noise.smooth, (length, variance)), run)
+    return Noise(noise.white, noise.smooth, run)
+
+
+def _difference_power(noise: Noise, run: int) -> float:
+    """Return the variance that ``noise`` gives the third difference of the means of runs."""
+    of_white = _THIRD_DIFFERENCE_GAIN * noise.white / run
+    return of_white + sum(
+        variance * _unit_difference_power(length, run) for length, variance in noise.smooth
+    )
 
 
 @cache
-def _seen_of_one(length: float, run: int) -> float:
-    edges = run * np.arange(5)
+def _unit_difference_power(length: float, run: int) -> float:
+    """Return `_difference_power` for one smooth part of this ``length`` and a variance of 1."""
+    edges = _run_edges(run)
     covariance = Noise(0.0, ((length, 1.0),)).between(edges[:-1], edges[1:])
     return float(_THIRD_DIFFERENCE @ covariance @ _THIRD_DIFFERENCE)
 
 
-def _power(values: Array) -> float:
-    """The mean square, without outliers."""
+def _run_edges(run: int) -> Index:
+    """Return the edges of the runs that one third difference spans, counted from its start."""
+    return run * np.arange(_RUNS + 1)
+
+
+def _robust_power(values: Array) -> float:
+    """Return the mean square of ``values``, without their outliers."""
     sizes = np.abs(values).ravel()
-    if not len(sizes):
+    if len(sizes) == 0:
         return 0.0
-    typical = np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]
-    # A converter's steps can make most differences zero.
-    return float(np.mean(sizes[sizes <= 6 * typical if typical else slice(None)] ** 2))
+    middle = len(sizes) // 2
+    median = np.partition(sizes, middle)[middle]
+    if median == 0:  # a converter's steps can make most differences zero; the rest are the noise
+        return float(np.mean(sizes**2))
+    return float(np.mean(sizes[sizes <= _OUTLIER_IN_MEDIANS * median] ** 2))
