@@ -1,32 +1,61 @@
-"""Curves through measurements: growth with level, and latency with distance."""
+"""Curves through measurements: the growth of a response with level, and its latency with distance.
 
-from collections.abc import Callable, Sequence
+`growth` chooses the size to follow and the levels over which it rises, and `growth_fit` fits the
+curve to them. `velocity` fits a straight line.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ecapviz.errors import InputError
+from ecapviz.analysis.arguments import as_array
+from ecapviz.analysis.growth_fit import GrowthFit, fit_growth
+from ecapviz.errors import InputError, expect
 from ecapviz.recording import Array, Mask, Measurement, Span
 
-# Ways to rise from 0 with a slope of 1, or from a foot, and to level off at 1.
-_RISES: tuple[Callable[[Array], Array], ...] = (
-    lambda x: np.minimum(x, 1),
-    np.tanh,
-    lambda x: -np.expm1(-x),
-    lambda x: -np.expm1(-(x**2)),
-)
-_THRESHOLDS, _WIDTHS = 41, 500
+_MEASURES = ("amplitude", "peak_to_peak", "peak")
+# The peak is followed if over this share of the responses have no P2.
+_MONOPHASIC_SHARE = 0.75
+# N1-P2 misses much of a wave if it is under the first of these shares of the peak-to-peak. The
+# peak-to-peak is followed if that is so for over the second share of the responses.
+_AMPLITUDE_SHORT_BELOW = 0.8
+_SHORT_SHARE = 0.25
+
+_MIN_LEVELS = 3  # a curve has a threshold, a height and a width
+# Within a run of responses, a silent level counts against it a little more than a clear one counts
+# for it. So one stray response, followed by one silent level, does not start the run.
+_SILENT_WEIGHT = 1.1
+
+# A running median reaches the number of levels over this to each side, so short series stay as
+# they are.
+_MEDIAN_DIVISOR = 16
+# The response has fallen when it is under this share of its highest size so far. That size must be
+# over the second share of the highest of all, or scatter near the threshold would count as a fall.
+_FALLEN_SHARE = 0.8
+_RISEN_SHARE = 0.3
+
+_CURVE_POINTS = 100  # enough to draw it smoothly
+# Without a silent level, the curve must grow by this factor for its threshold to mean anything.
+_MIN_GROWTH = 1.1
+_SATURATED_SHARE = 0.99  # of the curve's top, where its rise is taken to end
+
+_UPPER_QUANTILE = 0.975  # of Student's t, for an interval that holds 95 %
 
 
 @dataclass(frozen=True)
 class Growth:
-    """How a `Measurement`'s field ``measure`` grows with level, in V and the levels' unit.
+    """How the field ``measure`` of a `Measurement` grows with level, in V and the levels' unit.
 
-    The curve is zero up to ``threshold``, and rises over ``levels`` with at most ``slope``. Each
-    ``_error`` is half of a 95 % interval. ``last_silent`` is NaN if the lowest level responds;
-    it and ``first_clear`` bracket the threshold without any fit. ``curve`` is (levels, sizes).
+    - ``threshold``: the level up to which the curve is zero.
+    - ``slope``: the curve's steepest slope. Each ``_error`` is half of a 95 % interval.
+    - ``levels``: the first and the last of the levels over which it rises.
+    - ``last_silent``, ``first_clear``: the levels that bracket the threshold without any fit. The
+      first is NaN if no level below the responses is silent.
+    - ``curve``: (levels, sizes), for drawing.
     """
 
     threshold: float
@@ -42,7 +71,7 @@ class Growth:
 
 @dataclass(frozen=True)
 class Velocity:
-    """In m/s. ``error`` is half of a 95 % interval, and NaN with only two points."""
+    """A conduction velocity, in m/s. ``error`` is half of a 95 % interval; NaN for two points."""
 
     velocity: float
     error: float
@@ -53,136 +82,157 @@ def growth(
 ) -> Growth:
     """Fit a curve that is zero below a threshold, and then rises and may saturate or fall.
 
-    ``measure`` is "amplitude", "peak_to_peak" or "peak"; by default the one that suits the waves.
+    ``levels`` are the stimulus levels, in any unit and any order, and ``measurements`` holds what
+    `measure` returned for each. ``measure`` names the size to follow: "amplitude", "peak_to_peak"
+    or "peak". By default it is the one that suits the waves.
     """
-    if len(levels) != len(measurements) or not np.isfinite(np.array(levels, float)).all():
-        raise InputError("A growth curve needs one numeric level for each measurement.")
-    if measure not in (None, "amplitude", "peak_to_peak", "peak"):
+    if measure is not None and not (isinstance(measure, str) and measure in _MEASURES):
         raise InputError(f"measure must be amplitude, peak_to_peak or peak, not {measure!r}.")
-    order = np.argsort(levels)
-    x, found = np.array(levels, float)[order], [measurements[i] for i in order]
-    clear, silent = (np.array([m.verdict == word for m in found]) for word in ("response", "none"))
-    if not clear.any():
+    level, ordered = _by_rising_level(levels, _checked_measurements(measurements, measure))
+    responds = np.array([m.verdict == "response" for m in ordered])
+    silent = np.array([m.verdict == "none" for m in ordered])
+    if not responds.any():
         raise InputError("A growth curve needs a response; no level has a clear one.")
-    measure = measure or _suited([m for m in found if m.verdict == "response"])
-    y = np.where(silent, 0.0, np.abs([getattr(m, measure) for m in found]))
-    first = float(x[_first_of_run(clear, silent)])
-    clear &= x >= first
-    last = float(x[silent & (x < first)].max(initial=-np.inf))
-    if len(set(x)) < 3 or (np.isinf(last) and len(set(x[clear])) < 3):
+    if measure is None:
+        measure = _suited_measure([m for m in ordered if m.verdict == "response"])
+    size = np.where(silent, 0.0, np.abs([getattr(m, measure) for m in ordered]))
+
+    # Bracket the threshold. Stray responses below the run do not count as clear.
+    first_clear = float(level[_start_of_run(responds, silent)])
+    clear = responds & (level >= first_clear)
+    silent_below = level[silent & (level < first_clear)]
+    is_bracketed = len(silent_below) > 0
+    informative = level if is_bracketed else level[clear]
+    if len(set(informative)) < _MIN_LEVELS:
         raise InputError("A growth curve needs 3 or more levels that respond or are silent.")
+    lowest_threshold = float(silent_below.max()) if is_bracketed else min(0.0, level[0])
 
-    rising = _rising(y * clear)
-    lowest = max(last, min(0.0, x[0]))
-    thresholds, slopes, likelihood, draw = _fit(x[rising], y[rising], lowest, first)
-    best = np.unravel_index(likelihood.argmax(), likelihood.shape)
-    fine = np.union1d(
-        np.linspace(min(x[0], thresholds[best]), x[rising][-1], 100), thresholds[best]
-    )
-    curve = draw(best, fine)
-    if np.isinf(last) and curve[-1] < 1.1 * np.interp(first, fine, curve):
+    # Fit the rise.
+    rising = _before_fall(np.where(clear, size, 0.0))
+    fit = fit_growth(level[rising], size[rising], lowest_threshold, first_clear)
+    curve_level, curve_size = _drawn(fit, level[rising])
+    size_at_first_clear = np.interp(first_clear, curve_level, curve_size)
+    if not is_bracketed and curve_size[-1] < _MIN_GROWTH * size_at_first_clear:
         raise InputError("The threshold is not determined: the response does not grow with level.")
-    top = fine[np.argmax(curve >= 0.99 * curve[-1])]
-    falling = _running_median(y)[~rising]  # no one form suits every fall: it follows the points
+    saturation = curve_level[np.argmax(curve_size >= _SATURATED_SHARE * curve_size[-1])]
+    last_rising = float(level[level <= saturation].max(initial=first_clear))
+
+    # No one form suits every fall, so there the curve follows the points.
+    whole_level = np.append(curve_level, level[~rising])
+    whole_size = np.append(curve_size, _running_median(size)[~rising])
     return Growth(
-        *_estimate(thresholds, likelihood, best),
-        *_estimate(slopes, likelihood, best),
-        levels=(first, float(max(x[x <= top].max(initial=first), first))),
-        last_silent=last if np.isfinite(last) else np.nan,
-        first_clear=first,
+        threshold=fit.threshold,
+        threshold_error=fit.threshold_error,
+        slope=fit.slope,
+        slope_error=fit.slope_error,
+        levels=(first_clear, last_rising),
+        last_silent=lowest_threshold if is_bracketed else np.nan,
+        first_clear=first_clear,
         measure=measure,
-        curve=((*fine.tolist(), *x[~rising].tolist()), (*curve.tolist(), *falling.tolist())),
+        curve=(tuple(whole_level.tolist()), tuple(whole_size.tolist())),
     )
 
 
-def _first_of_run(clear: Mask, silent: Mask) -> int:
-    """Where the run of responses starts that has most more clear levels than silent ones.
+def _checked_measurements(measurements: Any, measure: str | None) -> list[Measurement]:
+    """Return ``measurements`` as a list. Any object with the fields that are read will do."""
+    cure = "give growth a list of what measure returns, one for each level"
+    try:
+        listed = list(measurements)
+    except TypeError:
+        kind = type(measurements).__name__
+        raise InputError(f"Expected several Measurements, not a {kind}: {cure}.") from None
+    fields = ("verdict", measure) if measure else ("verdict", "p2_latency", *_MEASURES)
+    for measurement in listed:
+        if not all(hasattr(measurement, name) for name in fields):
+            expect(measurement, Measurement, cure)
+    return listed
+
+
+def _by_rising_level(
+    levels: Any, measurements: list[Measurement]
+) -> tuple[Array, list[Measurement]]:
+    """Check ``levels``, and return them and ``measurements`` in order of rising level."""
+    level = as_array("levels", levels, "give the stimulus level of each measurement")
+    if level.shape != (len(measurements),) or not np.isfinite(level).all():
+        raise InputError("A growth curve needs one numeric level for each measurement.")
+    order = np.argsort(level)
+    return level[order].astype(float), [measurements[i] for i in order]
+
+
+def _suited_measure(responses: list[Measurement]) -> str:
+    """Return the name of the size to follow: N1-P2, if that is the wave's size at most levels."""
+    without_p2 = np.mean([np.isnan(m.p2_latency) for m in responses])
+    if without_p2 > _MONOPHASIC_SHARE and responses[-1].peak != 0:
+        return "peak"
+    short = np.mean([m.amplitude < _AMPLITUDE_SHORT_BELOW * m.peak_to_peak for m in responses])
+    return "peak_to_peak" if short > _SHORT_SHARE else "amplitude"
+
+
+def _start_of_run(responds: Mask, silent: Mask) -> int:
+    """Return the start of the run of levels in which responses most outnumber silences.
 
     So a stray response among silent levels does not set the threshold.
     """
-    sums = np.append(0, np.cumsum(1.0 * clear - 1.1 * silent))
-    gains = np.maximum.accumulate(sums[::-1])[::-1][1:] - sums[:-1]
-    return int(np.argmax(np.where(clear, gains, -np.inf)))
+    votes = np.select([responds, silent], [1.0, -_SILENT_WEIGHT])
+    total_after = np.cumsum(votes)
+    total_before = np.append(0, total_after[:-1])
+    # A run that starts at some level ends where the total is highest from there on.
+    highest_ahead = np.flip(np.maximum.accumulate(np.flip(total_after)))
+    return int(np.argmax(np.where(responds, highest_ahead - total_before, -np.inf)))
 
 
-def _suited(responses: list[Measurement]) -> str:
-    """N1-P2 if that is the size of the wave at every level."""
-    if np.mean([np.isnan(m.p2_latency) for m in responses]) > 0.75 and responses[-1].peak:
-        return "peak"
-    short = np.mean([m.amplitude < 0.8 * m.peak_to_peak for m in responses])
-    return "peak_to_peak" if short > 0.25 else "amplitude"
+def _before_fall(size: Array) -> Mask:
+    """Return the levels up to the top from which the response falls for good, as a reflex does."""
+    smoothed = _running_median(size)
+    highest = np.maximum.accumulate(smoothed)
+    fallen = (smoothed < _FALLEN_SHARE * highest) & (highest > _RISEN_SHARE * highest[-1])
+    fallen[:-1] &= fallen[1:]  # one low point is only scatter, so the next must be low too
+    if not fallen.any():
+        return np.ones(len(size), bool)
+    first_fallen = fallen.argmax()
+    top = smoothed[:first_fallen].argmax()
+    return np.arange(len(size)) <= top
 
 
-def _running_median(y: Array) -> Array:
-    reach = len(y) // 16
-    return np.array([np.median(y[max(i - reach, 0) : i + reach + 1]) for i in range(len(y))])
+def _running_median(size: Array) -> Array:
+    reach = len(size) // _MEDIAN_DIVISOR
+    return np.array([np.median(size[max(i - reach, 0) : i + reach + 1]) for i in range(len(size))])
 
 
-def _rising(y: Array) -> Mask:
-    """The levels up to the top from which the response falls for good, as a reflex does."""
-    smooth = _running_median(y)
-    highest = np.maximum.accumulate(smooth)
-    fallen = (smooth < 0.8 * highest) & (highest > 0.3 * highest[-1])
-    fallen[:-1] &= fallen[1:]  # one low point is scatter
-    top = smooth[: fallen.argmax()].argmax() if fallen.any() else len(y)
-    return np.arange(len(y)) <= top
-
-
-def _fit(
-    x: Array, y: Array, lowest: float, highest: float
-) -> tuple[Array, Array, Array, Callable[..., Array]]:
-    """Thresholds, steepest slopes and likelihoods, by rise, threshold and width; and the curves."""
-    starts = lowest + (highest - lowest) * np.arange(_THRESHOLDS) / _THRESHOLDS
-    widths = (x[-1] - lowest) * np.geomspace(0.03, 30, _WIDTHS)
-    above = np.maximum(x - starts[:, None, None], 0) / widths[:, None]
-    shapes, freedom = np.array([rise(above) for rise in _RISES]), max((y > 0).sum() - 2, 1)
-
-    def weighted(weights: Array) -> tuple[Array, Array]:
-        heights = shapes @ (weights * y) / (shapes**2 @ weights + 1e-300)
-        misfit = (y - heights[..., None] * shapes) ** 2 @ weights + 1e-9 * (y @ y) + 1e-300
-        return heights, (np.log(weights[y > 0]).mean() - np.log(misfit)) * freedom / 2
-
-    # The scatter is the same at every level, or else larger for large responses.
-    choices = np.ones(len(y)), 1 / (1 + (y / (0.5 * y.max() + 1e-300)) ** 2)
-    heights, logs = max(map(weighted, choices), key=lambda fit: fit[1].max())
-    likelihood = np.exp(logs - logs.max())
-    unit = np.linspace(0, 2, 201)
-    steepest = np.array([np.diff(rise(unit)).max() / unit[1] for rise in _RISES])
-    reach = np.minimum(2 * above[..., -1] / np.array([1e-9, 1e-9, 1e-9, 0.86])[:, None, None], 1)
-
-    def draw(at: tuple[int, int, int], levels: Array) -> Array:
-        return heights[at] * _RISES[at[0]](np.maximum(levels - starts[at[1]], 0) / widths[at[2]])
-
-    slopes = heights / widths * steepest[:, None, None] * reach
-    return np.broadcast_to(starts[:, None], heights.shape), slopes, likelihood, draw
-
-
-def _estimate(values: Array, likelihood: Array, best: tuple[np.intp, ...]) -> tuple[float, float]:
-    """The best value, and how far around it 95 % of the likelihood lies, plus half a grid step."""
-    away = np.abs(values - values[best]).ravel()
-    reach = np.quantile(away, 0.95, weights=likelihood.ravel(), method="inverted_cdf")
-    step = max(
-        np.ptp(values[best[0], :2, best[2]]), np.ptp(values[best[:2]][max(best[2] - 1, 0) :][:2])
-    )
-    return float(values[best]), float(reach + step / 2)
+def _drawn(fit: GrowthFit, level: Array) -> tuple[Array, Array]:
+    """Return close levels that span ``level`` and include the threshold, and the curve there."""
+    evenly_spaced = np.linspace(min(level[0], fit.threshold), level[-1], _CURVE_POINTS)
+    curve_level = np.union1d(evenly_spaced, fit.threshold)
+    return curve_level, fit.size_at(curve_level)
 
 
 def velocity(distances: ArrayLike, latencies: ArrayLike) -> Velocity:
-    """Conduction velocity from latencies, in s, at two or more distances, in m."""
-    x, y = np.asarray(distances, float), np.asarray(latencies, float)
-    if x.shape != y.shape or not np.isfinite(x + y).all() or len(set(x.ravel())) < 2:
+    """Return the conduction velocity from ``latencies``, in s, at two or more ``distances``, in m.
+
+    A line is fitted to latency against distance, so a delay that is common to all does not matter.
+
+    >>> round(velocity([0.10, 0.20], [2.5e-3, 4.5e-3]).velocity)
+    50
+    """
+    distance = as_array("distances", distances, "list them in metres").astype(float)
+    latency = as_array("latencies", latencies, "list them in seconds").astype(float)
+    are_paired = distance.ndim == 1 and distance.shape == latency.shape
+    if not are_paired or not np.isfinite([distance, latency]).all() or len(set(distance)) < 2:
         raise InputError("A velocity needs one latency at each of two or more distances.")
-    slowness, error = _line(x, y)
+    slowness, slowness_error = _line_slope(distance, latency)
     if slowness <= 0:
         raise InputError("Latency does not rise with distance; check the peak windows.")
-    return Velocity(1 / slowness, error / slowness**2)
+    return Velocity(1 / slowness, slowness_error / slowness**2)
 
 
-def _line(x: Array, y: Array) -> tuple[float, float]:
-    """The least-squares slope, and half of its 95 % interval."""
-    x, y = x - x.mean(), y - y.mean()
-    slope, freedom = x @ y / (x @ x), len(x) - 2
-    if freedom < 1:
+def _line_slope(x: Array, y: Array) -> tuple[float, float]:
+    """Return the least-squares slope of ``y`` against ``x``, and half of its 95 % interval."""
+    dx = x - x.mean()
+    dy = y - y.mean()
+    slope = dx @ dy / (dx @ dx)
+    degrees_of_freedom = len(x) - 2
+    if degrees_of_freedom < 1:
         return float(slope), np.nan
-    scatter = ((y - slope * x) ** 2).sum() / freedom
-    return float(slope), float(stdtrit(freedom, 0.975) * np.sqrt(scatter / (x @ x)))
+    residual_variance = ((dy - slope * dx) ** 2).sum() / degrees_of_freedom
+    standard_error = np.sqrt(residual_variance / (dx @ dx))
+    return float(slope), float(stdtrit(degrees_of_freedom, _UPPER_QUANTILE) * standard_error)

@@ -1,16 +1,27 @@
 """The distribution of conduction velocities (Cummins et al., as used in McGill 1982, Fig. 11).
 
-Velocities are in m/s, distances in m and times in s. Each function returns one weight per
-velocity; they are not negative and add up to 1.
+A compound response is a sum of single fibres' waveforms, each delayed by the distance over its
+velocity. Given a list of velocities, each function finds how much each contributes, by
+non-negative least squares. The weights that it returns are not negative and add up to 1.
+
+Velocities are in m/s, distances in m and times in s. The responses may be in any unit.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 
+from ecapviz.analysis.arguments import as_array, as_number, as_vector
 from ecapviz.errors import InputError
 from ecapviz.recording import Array
+
+# The Fourier transform is circular, so the traces are padded by the longest delay and this many
+# samples more, which cover its rounding.
+_SPARE_SAMPLES = 2
+
+_FIBRE_CURE = "Give the fibre as a function, or as one row at time for each velocity."
 
 
 def velocities_from_one(
@@ -20,42 +31,87 @@ def velocities_from_one(
     velocities: Array,
     fibre: Callable[[Array], Array] | Array,
 ) -> Array:
-    """Fit c(t) = Σ w·f(t − L/v), given one ``fibre``'s waveform f.
+    """Return the weight of each of ``velocities`` in one ``response``, sampled at ``time``.
 
-    Where the waveform depends on the velocity, give each one's response at ``time``, as a row.
+    This fits c(t) = Σ w·f(t − L/v), where c is the response, L the ``distance`` from the stimulus,
+    and f the waveform of one ``fibre``, as a function of an array of times. Where the waveform
+    depends on the velocity, give instead each velocity's response at ``time``, as a row.
     """
+    time = _checked_time(time)
+    response = _checked_response("response", response, time)
     delays = _delays(distance, velocities)
-    columns = np.transpose([fibre(time - delay) for delay in delays] if callable(fibre) else fibre)
-    if columns.shape != (len(time), len(delays)):
-        raise InputError("Give the fibre as a function, or as one row at time for each velocity.")
-    return _normalised(nnls(columns / _size(columns), response / _size(response))[0])
+    columns = _fibre_responses(fibre, time, delays).T
+    weights, _ = nnls(columns / _scale(columns), response / _scale(response))
+    return _normalised(weights)
 
 
 def velocities_from_two(
     time: Array, near: Array, far: Array, distances: tuple[float, float], velocities: Array
 ) -> Array:
-    """With the waveform unknown: spread each response by the other's delays until the two agree."""
-    if distances[0] == distances[1]:
-        raise InputError("The two responses must be recorded at different distances.")
-    early, late = (_delays(distance, velocities) for distance in distances)
+    """Return the weight of each of ``velocities``, from two responses and no known waveform.
+
+    ``near`` and ``far`` are sampled at ``time``, at the two ``distances`` from the stimulus. With
+    the right weights, spreading each response by the other's delays gives the same trace, since
+    each has then been spread by both.
+    """
+    time = _checked_time(time)
+    near = _checked_response("near response", near, time)
+    far = _checked_response("far response", far, time)
+    near_distance, far_distance = _checked_distances(distances)
+    near_delays = _delays(near_distance, velocities)
+    far_delays = _delays(far_distance, velocities)
+    if len(time) < 2 or time[1] <= time[0]:
+        raise InputError("Time must rise from sample to sample; give two or more times in seconds.")
+
     step = time[1] - time[0]
-    count = len(time) + int(max(early.max(), late.max()) / step) + 2
-    # Delays as phase ramps are exact between samples.
+    longest_delay = max(near_delays.max(), far_delays.max())
+    count = len(time) + int(longest_delay / step) + _SPARE_SAMPLES
+    # A delay is applied as a phase ramp, which is exact between samples too.
     ramp = -2j * np.pi * np.fft.rfftfreq(count, step)[:, None]
-    one, other = (np.fft.rfft(v / _size(near), count)[:, None] for v in (near, far))
-    columns = np.fft.irfft(one * np.exp(ramp * late) - other * np.exp(ramp * early), count, axis=0)
-    # Scaling w changes no ratio, so one extra row is enough to hold Σw away from zero.
+    near_spectrum = np.fft.rfft(near / _scale(near), count)[:, None]
+    far_spectrum = np.fft.rfft(far / _scale(near), count)[:, None]
+    mismatch = near_spectrum * np.exp(ramp * far_delays) - far_spectrum * np.exp(ramp * near_delays)
+    columns = np.fft.irfft(mismatch, count, axis=0)
+
+    # Weights of zero would leave no mismatch, so one more row asks for a sum of 1. How strongly it
+    # asks only scales the weights, and changes none of their ratios.
+    system = np.vstack([columns, np.ones(len(near_delays))])
     target = np.append(np.zeros(count), 1.0)
-    return _normalised(nnls(np.vstack([columns, np.ones(len(velocities))]), target)[0])
+    weights, _ = nnls(system, target)
+    return _normalised(weights)
 
 
 def _delays(distance: float, velocities: Array) -> Array:
-    if not (distance > 0 and np.all(np.asarray(velocities) > 0)):
+    """Return the time that each of ``velocities`` takes over ``distance``, in s."""
+    distance = as_number("distance", distance, "give it in metres, as in 0.12")
+    velocities = as_vector("velocities", velocities, "list those to try in m/s, as in [40, 50, 60]")
+    if not (distance > 0 and np.all(velocities > 0)):
         raise InputError("Distances and velocities must be above zero.")
-    return distance / np.asarray(velocities, float)
+    return distance / velocities.astype(float)
 
 
-def _size(values: Array) -> float:
+def _fibre_responses(fibre: Callable[[Array], Array] | Array, time: Array, delays: Array) -> Array:
+    """Return the response of one fibre at ``time``, as a row for each of ``delays``."""
+    if callable(fibre):
+        try:
+            given: Any = [fibre(time - delay) for delay in delays]
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The fibre's function failed on an array of times ({error}); give one that takes "
+                "such an array and returns the waveform there."
+            ) from error
+    else:
+        given = fibre
+    rows = as_array("fibre's waveform", given, "give a function of time, or a row per velocity")
+    if rows.shape != (len(delays), len(time)):
+        raise InputError(_FIBRE_CURE)
+    if not np.isfinite(rows).all():
+        raise InputError("The fibre's waveform holds NaN or infinity; make it finite at all times.")
+    return rows
+
+
+def _scale(values: Array) -> float:
+    """Return the largest size among ``values``, or 1 if all are zero, to bring them near 1."""
     return float(np.abs(values).max()) or 1.0
 
 
@@ -63,3 +119,32 @@ def _normalised(weights: Array) -> Array:
     if not weights.any():
         raise InputError("No fibre in this range of velocities fits the response.")
     return weights / weights.sum()
+
+
+def _checked_time(time: Any) -> Array:
+    times = as_vector("time", time, "give each sample's time in seconds, as in recording.time")
+    if not np.isfinite(times).all():
+        raise InputError("The time holds NaN or infinity; give each sample's time in seconds.")
+    return times
+
+
+def _checked_response(name: str, response: Any, time: Array) -> Array:
+    volts = as_vector(name, response, "give one trace, as in result.ecap")
+    if len(volts) != len(time):
+        raise InputError(
+            f"The {name} has {len(volts)} samples but time has {len(time)}; give one value for "
+            "each time."
+        )
+    if not np.isfinite(volts).all():
+        raise InputError(f"The {name} holds NaN or infinity; bridge those samples or cut them off.")
+    return volts
+
+
+def _checked_distances(distances: Any) -> Array:
+    cure = "give (near, far) in metres, as in (0.12, 0.25)"
+    pair = as_vector("distances", distances, cure)
+    if len(pair) != 2 or np.isinf(pair).any():
+        raise InputError(f"Expected two finite distances, not {pair.tolist()}: {cure}.")
+    if pair[0] == pair[1]:
+        raise InputError("The two responses must be recorded at different distances.")
+    return pair
