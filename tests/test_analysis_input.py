@@ -105,9 +105,6 @@ REFUSALS = {
     "The response has 499 samples but time has 500": lambda: ev.velocities_from_one(
         TIME, NEAR[1:], 0.1, SPEEDS, fibre
     ),
-    "far response has 499 samples": lambda: ev.velocities_from_two(
-        TIME, NEAR, FAR[1:], (0.1, 0.2), SPEEDS
-    ),
     "two finite distances": lambda: ev.velocities_from_two(TIME, NEAR, FAR, (1, 2, 3), SPEEDS),
     "Time must rise": lambda: ev.velocities_from_two(-TIME, NEAR, FAR, (0.1, 0.2), SPEEDS),
 }
@@ -140,3 +137,11 @@ def test_any_kind_of_number_gives_the_same(kind):
         expected = step(RECORDING, number).frames["signal"]
         found = step(RECORDING, kind(number)).frames["signal"]
         np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+def test_a_near_response_that_ends_early_counts_as_zero_from_there():
+    padded = np.append(NEAR[:-50], np.zeros(50))
+    short, whole = (
+        ev.velocities_from_two(TIME, near, FAR, (0.1, 0.2), SPEEDS) for near in (NEAR[:-50], padded)
+    )
+    np.testing.assert_allclose(short, whole)

@@ -38,7 +38,12 @@ def velocities_from_one(
     depends on the velocity, give instead each velocity's response at ``time``, as a row.
     """
     time = _checked_time(time)
-    response = _checked_response("response", response, time)
+    response = _checked_response("response", response)
+    if len(response) != len(time):
+        raise InputError(
+            f"The response has {len(response)} samples but time has {len(time)}; give one value "
+            "for each time."
+        )
     delays = _delays(distance, velocities)
     columns = _fibre_responses(fibre, time, delays).T
     weights, _ = nnls(columns / _scale(columns), response / _scale(response))
@@ -52,11 +57,11 @@ def velocities_from_two(
 
     ``near`` and ``far`` are sampled at ``time``, at the two ``distances`` from the stimulus. With
     the right weights, spreading each response by the other's delays gives the same trace, since
-    each has then been spread by both.
+    each has then been spread by both. A response that ends early counts as zero from there on.
     """
     time = _checked_time(time)
-    near = _checked_response("near response", near, time)
-    far = _checked_response("far response", far, time)
+    near = _checked_response("near response", near)
+    far = _checked_response("far response", far)
     near_distance, far_distance = _checked_distances(distances)
     near_delays = _delays(near_distance, velocities)
     far_delays = _delays(far_distance, velocities)
@@ -128,13 +133,8 @@ def _checked_time(time: Any) -> Array:
     return times
 
 
-def _checked_response(name: str, response: Any, time: Array) -> Array:
+def _checked_response(name: str, response: Any) -> Array:
     volts = as_vector(name, response, "give one trace, as in result.ecap")
-    if len(volts) != len(time):
-        raise InputError(
-            f"The {name} has {len(volts)} samples but time has {len(time)}; give one value for "
-            "each time."
-        )
     if not np.isfinite(volts).all():
         raise InputError(f"The {name} holds NaN or infinity; bridge those samples or cut them off.")
     return volts

@@ -46,7 +46,7 @@ class Pulse(NamedTuple):
     level: float
 
 
-class Step(NamedTuple):
+class SourceStep(NamedTuple):
     """From ``time`` on, in s, the source gives ``current``, in A."""
 
     time: float
@@ -168,7 +168,7 @@ def _input_branches(setup: Setup, name: str, mismatch: float) -> list[Branch]:
     return branches
 
 
-def waveform(setup: Setup, pulses: Sequence[Pulse], anodic: bool) -> list[Step]:
+def waveform(setup: Setup, pulses: Sequence[Pulse], anodic: bool) -> list[SourceStep]:
     """Return the steps of the source's current that make ``pulses``, earliest first.
 
     With ``anodic``, the first phase of each pulse is the anodic one. A constant-voltage stimulator
@@ -178,7 +178,7 @@ def waveform(setup: Setup, pulses: Sequence[Pulse], anodic: bool) -> list[Step]:
     stimulator = setup.stimulator
     gain = 1.0 if stimulator.mode == "current" else stimulator.dial / stimulator.source_resistance
     amplitudes = _phase_amplitudes(setup, anodic)
-    steps: list[Step] = []
+    steps: list[SourceStep] = []
     for pulse in pulses:
         if steps and pulse.onset < steps[-1].time - _OVERLAP_TOLERANCE:
             raise InputError(
@@ -189,8 +189,8 @@ def waveform(setup: Setup, pulses: Sequence[Pulse], anodic: bool) -> list[Step]:
             start = pulse.onset + phase * (stimulus.phase_width + stimulus.gap)
             if steps and start - steps[-1].time < _SHORTEST_PAUSE:
                 steps.pop()  # the current does not return to zero between these phases
-            steps.append(Step(start, amplitude * pulse.level * gain))
-            steps.append(Step(start + stimulus.phase_width, 0.0))
+            steps.append(SourceStep(start, amplitude * pulse.level * gain))
+            steps.append(SourceStep(start + stimulus.phase_width, 0.0))
     return steps
 
 

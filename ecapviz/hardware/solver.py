@@ -21,7 +21,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
-from ecapviz.hardware.circuit import STIMULATING, Circuit, Step
+from ecapviz.hardware.circuit import STIMULATING, Circuit, SourceStep
 from ecapviz.hardware.nonlinear import march
 from ecapviz.models.tissue import Branch
 from ecapviz.recording import Array, Index
@@ -116,7 +116,7 @@ class Modes:
         """
         return product @ (1 / (1 + self.tau[:, None] * s))
 
-    def solve(self, steps: Sequence[Step], until: float) -> "Solution":
+    def solve(self, steps: Sequence[SourceStep], until: float) -> "Solution":
         """Return the circuit's answer to the source's ``steps``, valid up to ``until``, in s."""
         edges, currents = np.array(steps).T
         is_nonlinear = self.circuit.curvature or self.circuit.compliance
