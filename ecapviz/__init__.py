@@ -14,8 +14,10 @@ from ecapviz.version import __version__ as __version__
 
 # The public names, by the module that defines each.
 _HOMES = {
+    "Bench": "ecapviz.views.bench.live",
     "Gravity": "ecapviz.notes",
     "InputError": "ecapviz.errors",
+    "Inspector": "ecapviz.views.recordings.inspector",
     "Measurement": "ecapviz.recording",
     "Note": "ecapviz.notes",
     "Recording": "ecapviz.recording",
@@ -33,11 +35,16 @@ _HOMES = {
     "inverse_filter": "ecapviz.analysis.steps",
     "load_setup": "ecapviz.io.setups",
     "measure": "ecapviz.analysis.measure",
+    "methods": "ecapviz.report.catalogue",
     "notch": "ecapviz.analysis.steps",
+    "optimize": "ecapviz.studies.optimize",
+    "plot": "ecapviz.views.plot",
     "preset": "ecapviz.models.presets",
+    "presets": "ecapviz.report.catalogue",
     "read": "ecapviz.io.reading",
     "save_setup": "ecapviz.io.setups",
     "score": "ecapviz.studies.scoring",
+    "sensitivity": "ecapviz.studies.sensitivity",
     "simulate": "ecapviz.hardware.chain",
     "spice_netlist": "ecapviz.hardware.netlist",
     "statistics": "ecapviz.analysis.steps",
@@ -74,12 +81,19 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from ecapviz.recording import Measurement as Measurement
     from ecapviz.recording import Recording as Recording
     from ecapviz.recording import Result as Result
+    from ecapviz.report.catalogue import methods as methods
+    from ecapviz.report.catalogue import presets as presets
     from ecapviz.series.cleaning import clean as clean
     from ecapviz.series.series import Series as Series
     from ecapviz.studies.advice import advise as advise
     from ecapviz.studies.compare import compare as compare
+    from ecapviz.studies.optimize import optimize as optimize
     from ecapviz.studies.scoring import score as score
+    from ecapviz.studies.sensitivity import sensitivity as sensitivity
     from ecapviz.studies.sweep import sweep as sweep
+    from ecapviz.views.bench.live import Bench as Bench
+    from ecapviz.views.plot import plot as plot
+    from ecapviz.views.recordings.inspector import Inspector as Inspector
 else:
     __all__ = list(_HOMES)
     __getattr__ = lazy.on_first_use(__name__, _HOMES)

@@ -62,7 +62,7 @@ def lay_out(charts: Sequence[Chart], width: float) -> Figure:
         if len(charts) > 1:
             top = heading.get_position()[1]
             panel.text(0.01, top, ascii_uppercase[i], size=10, weight="bold", va="top")
-        _draw(axes, chart)
+        draw_on(axes, chart)
         _legend(axes, 0.78 * panel.bbox.width)
     return figure
 
@@ -77,7 +77,7 @@ def _legend(axes: Any, room: float) -> None:
             break
 
 
-def _draw(axes: Any, chart: Chart) -> None:
+def draw_on(axes: Any, chart: Chart) -> None:
     for layer, colour in coloured(chart):
         label = layer.label if layer.kind != "map" and in_legend(chart, layer) else "_"
         x, y, look = layer.x, layer.y, {"color": colour, "label": label.rstrip()}

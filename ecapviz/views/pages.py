@@ -13,22 +13,14 @@ from ecapviz.series.series import Series
 from ecapviz.studies.chart import traces
 from ecapviz.views.bench.page import PLOTS, compact, page
 from ecapviz.views.compare.page import Compare
-from ecapviz.views.kit import folders, layout, patches, plots
+from ecapviz.views.kit import layout, plots
+from ecapviz.views.kit.notebook import start
 from ecapviz.views.kit.state import KEYS, State
 from ecapviz.views.kit.visit import explain
 from ecapviz.views.papers.page import Papers
 from ecapviz.views.recordings.page import Recordings
 
 __all__ = ["bench", "compare", "explore", "papers", "plot", "recordings", "show", "start"]
-
-
-def start() -> None:
-    """Load Panel. A notebook gets its scripts inline, which needs no network and no fixed URL."""
-    pn.extension(inline=not layout.served(), respect_explicit_sizing=True)
-    if layout.served():
-        patches.mend_session()
-    else:
-        folders.remove_orphans()
 
 
 def bench(query: str = "") -> pn.Column:
