@@ -4,8 +4,12 @@ A *sweep* is what is recorded after one stimulus. A *frame* is the mean of the s
 such as those with the anodic phase first; `FRAMES` lists the kinds. The stimulus artifact is a
 brief *spike*, during the pulse, and a long *tail*, on which the response lies.
 
-Units are SI. Time zero is the onset of the probe stimulus. A span of time holds its start but not
-its stop.
+The *response* is the ECAP, the electrically evoked compound action potential. It has a small first
+peak P1, which is often absent, then a trough N1 and a peak P2. With the recording leads reversed,
+N1 points up and P2 down; the *polarity* of a result says which it is.
+
+Units are SI. Time zero is the onset of the stimulus; where a masker comes first, of the stimulus
+that follows it. A span of time holds its start but not its stop.
 """
 
 import hashlib
@@ -222,14 +226,15 @@ class Recording:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What is searched for a response: ``volts``, and all that is known about them.
+    """The data as detection sees them: ``volts``, before any fitted weight has touched them.
 
     - ``usable``: the samples that are past the spike and not clipped.
     - ``before``: the samples that show the baseline, before the stimulus.
     - ``windows``: first where the response may lie, and then where other waves may, in s.
     - ``onset``: when the stimulus came, in s.
-    - ``templates``: recorded traces that hold artifact but no response, one per row.
-    - ``priors``: for each template, the mean and the standard deviation of its weight.
+    - ``templates``: recorded traces that hold artifact but no response, such as the blank frame,
+      one per row. The joint fit takes the artifact to hold some multiple of each.
+    - ``priors``: for each template, the mean and the standard deviation of that multiple.
     - ``scatter``: rows of noise like that in ``volts``, from the differences of single sweeps.
     - ``expected``: the response at the next higher level of a series, if there is one.
     """
@@ -274,7 +279,8 @@ class Result:
     - ``usable``: samples that are past the spike, unclipped, and were cleaned.
     - ``observed``: the trace before any fitted weight touched it, and ``templates``: the recorded
       artifacts, one per row. Detection looks at these, so that a search for the best weights cannot
-      lead it to a false response.
+      lead it to a false response. For most methods ``observed`` is ``ecap + artifact``; for a
+      plain subtraction, in which nothing is fitted, it is ``ecap``.
     - ``interval``: a 95 % interval for the N1-P2 amplitude, where the method gives one.
     - ``polarity``: −1 if N1, the first of the two measured peaks, is a trough; +1 if it is a peak.
       If `cancel` was not given it, it is found from the data when it is first read.
@@ -306,15 +312,18 @@ class Result:
 class Measurement:
     """The peaks of a cleaned trace, in V and s.
 
-    ``quality`` is our own Q, from 0 to 10. ``verdict`` is "response", "none" or "cannot tell";
-    ``detected`` is true for the first alone. ``interval`` is that of the `Result`.
+    ``quality`` is our own score Q, from 0 to 10, of how much the trace looks like an ECAP.
+    ``verdict`` is "response", "none" or "cannot tell"; ``detected`` is true for the first alone.
+    ``interval`` is a 95 % interval for ``amplitude``, if the method gives one. It starts at 0
+    unless a response is detected.
 
     ``amplitude`` is from N1 to P2. A peak that is not there has a latency of NaN, and the baseline
     as its value. The rest hold for a wave of any sign and shape, within the window:
 
     - ``peak_to_peak``; ``peak``: the turning point furthest from the baseline, with its sign.
     - ``area``: between the trace and the baseline, whatever the side, in V·s.
-    - ``slope``: from 20 to 80 % of the first large phase, in V/s; ``onset_latency``: its 10 %.
+    - ``slope``: from 20 to 80 % of the response's first large deflection, in V/s.
+    - ``onset_latency``: when that deflection reaches 10 %.
     """
 
     amplitude: float

@@ -126,10 +126,14 @@ def judge(trace: Trace) -> Verdict:
     """
     fit = decompose(trace)
     wave = fitted_wave(trace)
-    evidence = fit.evidence if _turns_back(wave) else min(fit.evidence, 0.0)
+    # The fit's evidence is for a wave of any shape. It speaks for a response only if that wave
+    # turns back.
+    evidence_of_any_wave = fit.evidence
+    evidence = evidence_of_any_wave if _turns_back(wave) else min(evidence_of_any_wave, 0.0)
 
-    # Rule out the waves that are no response, though the fit has evidence for them.
-    if fit.evidence > POSSIBLE and mimics.has_jump(trace, wave):
+    # Rule out the waves that are no response, though the fit has evidence for them. These verdicts
+    # carry no evidence, so that the other levels of a series cannot turn them into a response.
+    if evidence_of_any_wave > POSSIBLE and mimics.has_jump(trace, wave):
         return Verdict("cannot tell", _JUMP)
     if evidence > 0 and mimics.is_only_ringing(trace, wave):
         return Verdict("cannot tell", _FADES) if evidence > POSSIBLE else Verdict("none")

@@ -3,6 +3,7 @@
 Two questions are answered apart. *Is there a response?* is asked of the recording as it was before
 any method chose a weight (see `detection`). *How large is it?* is read from the trace that the
 method cleaned (see `peaks`). `measured` joins the two answers, and warns where they disagree.
+If the method has flattened a response that the recording holds, the verdict becomes "cannot tell".
 """
 
 import math

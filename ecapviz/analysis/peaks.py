@@ -3,6 +3,17 @@
 `read_wave` smooths a trace into a `Wave`. Its *turns* are the peaks and troughs that stand out
 from the noise. Its *phases* are the largest turn of each stretch on one side of the baseline.
 N1 and P2 are two of its turns, so an edge of the window or a mere slope is never a peak.
+
+                          P2
+              P1         ╱╲
+    baseline ─╱╲────────╱──╲────        P1, N1 and P2 are phases. The small peak within
+                ╲  ╱╲  ╱                the trough is a turn too, but it points towards
+                 ╲╱  ╲╱                 the baseline, and is called a *dent*.
+                 N1
+
+A *swing* runs from one phase to the next, and a *flank* is the slope between two turns. These
+phases are the response's, and have nothing to do with those of the stimulus pulse. The constants
+below are empirical; skip them, start at `read_wave` and `Wave.peaks`, and look each up when met.
 """
 
 import math

@@ -5,6 +5,7 @@
 - `preparation`: how a recording becomes such a job.
 - `table`: the list of methods, with the frames that each needs.
 - `mcgill`, `alvarez`, `others`, `curves` and `joint`: the methods, one function each.
+- `template_checks`: the warnings of McGill's methods.
 - `own`: a user's own method.
 """
 

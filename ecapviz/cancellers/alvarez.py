@@ -4,6 +4,10 @@ Reversing the stimulus reverses its artifact but not the response. With α = 0.5
 opposite artifacts cancel, and another α makes up for unequal ones. With β = −1, what the amplifier
 records without a stimulus is taken away. A weight that is left free is chosen for the highest
 quality score, Q.
+
+Q is high for a trace that looks like an ECAP: it has a trough and then a peak, they stand above the
+noise, and the trace is flat after them. Those are the paper's three criteria, but the paper does
+not define its score, so the formula in `analysis.quality` is our own.
 """
 
 from numbers import Real
@@ -60,6 +64,7 @@ def alternate(job: Job, alpha: float | None = None, beta: float | None = None) -
                 "artifact."
             )
             warnings.append(Note(text, f"{name}-on-bound", Gravity.SIZE, option="method"))
+    # The artifact is whatever the data hold beyond that sum, so that `cancel` is left with the sum.
     return Estimate(job.data - response, weights, tuple(warnings))
 
 
@@ -88,8 +93,8 @@ def score(scorer: Scorer, alphas: Array, betas: Array) -> Array:
 def search(scorer: Scorer, alpha: float | None = None, beta: float | None = None) -> Point:
     """The weights with the highest Q: first on a coarse grid, and then on a fine one around that.
 
-    A weight that is given stays as it is. With both weights free, this goes beyond the paper: the
-    fine stage starts from no lower than the methods that free only one weight would end. So freeing
+    A weight that is given stays as it is. With both weights free, this goes beyond the paper: it
+    also runs the searches that free only one weight, and refines the best result of all. So freeing
     a weight never lowers Q.
     """
     free_alpha = alpha is None

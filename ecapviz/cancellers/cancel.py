@@ -3,6 +3,9 @@
 Every method takes the same three steps. The recording is made into a `Job`, which says which
 samples can be used and where the response may lie. The method estimates the artifact. That estimate
 is subtracted from the data, and what is left is the ECAP.
+
+`preparation.job_for` takes the first step. `table.METHODS` leads from a method's name to its
+function: "alt+b", for example, is `alvarez.alternate` with α = 0.5 and β = −1.
 """
 
 from collections.abc import Callable, Sequence

@@ -20,7 +20,8 @@ class Job:
 
     - ``frames``: those that the method uses.
     - ``data``: the trace to clean. It is the mean of the frames that are named in ``sources``.
-    - ``templates``: recorded traces that hold artifact but no response, by name.
+    - ``templates``: recorded traces that hold artifact but no response, such as the blank frame or
+      ac − ca, by name. Detection uses all of them, even if the method uses none.
     - ``clipped``: the samples that are clipped or lost in any of ``frames``.
     - ``usable``: the samples that are past the spike and not clipped.
     - ``window``: where the response may lie.
@@ -79,7 +80,8 @@ class Estimate:
 
     - ``weights``: what the method fitted or was given, by name.
     - ``usable``: the samples at which the estimate holds; True stands for all of them.
-    - ``interval``: a 95 % interval for the N1-P2 amplitude, in V, if the method gives one.
+    - ``interval``: a 95 % interval for the N1-P2 amplitude, in V, if the method gives one. It is
+      not the `Job`'s interval between two pulses.
     """
 
     artifact: Array

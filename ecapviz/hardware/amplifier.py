@@ -37,13 +37,16 @@ def blank(
     cell = edges[1] - edges[0]
     cell_ends = edges[1:]
     sign = math.copysign(1, amplifier.blanking_transient)
-    # What the previous pulse has left behind.
+    # These matter only from the second pulse on: the voltage that the hold stored at the previous
+    # release, and the step that the switch injected then.
     held = 0.0
     injected = 0.0
     previous_onset = -np.inf
     for onset, across_switch in zip(onsets, at_release, strict=True):
         release = onset + amplifier.blanking
         if amplifier.release == "hold":
+            # The hold stores the input as it is at release, with what is left of the previous step.
+            # From then on that is subtracted, in place of the voltage that was held before.
             previous_transient = injected * math.exp((previous_onset - onset) / tau)
             stored = across_switch + previous_transient
             volts = np.where(cell_ends > release, volts - (stored - held), volts)
@@ -72,18 +75,18 @@ def high_pass(amplifier: Amplifier, volts: Array, cell: float) -> Array:
 def clamp(amplifier: Amplifier, volts: Array, cell: float) -> Array:
     """Add the recovery from overload to ``volts``, which have passed the `high_pass`.
 
-    While the signal is beyond a rail, a clamp charges the capacitor of the high-pass. That charge
-    outlasts the overload, as an offset of the other sign which leaks away only as fast as the
-    high-pass lets it. McGill's Fig. 6(b) and (d) show the tails of a saturated amplifier.
+    While the signal is beyond a rail, a diode clamp charges the capacitor of the high-pass. That
+    charge outlasts the overload, as an offset of the other sign which leaks away only as fast as
+    the high-pass lets it. McGill's Fig. 6(b) and (d) show the tails of a saturated amplifier.
     """
     rails = amplifier.rails
     overloaded = np.flatnonzero(np.abs(volts) > rails)
     if len(overloaded) == 0 or not amplifier.high_pass or not amplifier.overload:
         return volts
     # The share of the excess over each rail that the capacitor takes up in one cell.
-    time_constants = amplifier.overload * cell / amplifier.recovery
-    upper_share = -math.expm1(-time_constants / (1 + amplifier.recovery_asymmetry))
-    lower_share = -math.expm1(-time_constants / (1 - amplifier.recovery_asymmetry))
+    cell_in_time_constants = amplifier.overload * cell / amplifier.recovery
+    upper_share = -math.expm1(-cell_in_time_constants / (1 + amplifier.recovery_asymmetry))
+    lower_share = -math.expm1(-cell_in_time_constants / (1 - amplifier.recovery_asymmetry))
     decay = math.exp(-2 * np.pi * amplifier.high_pass * cell)
 
     output = volts.tolist()  # a loop is quicker over plain floats

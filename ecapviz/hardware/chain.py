@@ -149,8 +149,8 @@ class Chain:
             self._solutions[key] = self._modes_of(shot.off_nerve).solve(steps, self.time[-1])
         return self._solutions[key]
 
-    def input_probe(self, modes: Modes) -> Array:
-        """Return the probe (see `Modes.probe`) that reads what the amplifier responds to.
+    def input_readout(self, modes: Modes) -> Array:
+        """Return the readout (see `Modes.readout`) that reads what the amplifier responds to.
 
         That is the difference of its inputs, plus the common mode that it fails to reject.
         """
@@ -192,9 +192,10 @@ class Chain:
         phase_currents = mean_currents[::2]  # the others lie between the phases
         phases = []
         for onset, current in zip(onsets, phase_currents, strict=True):
-            # While the current is reversed, the electrode named "anode" acts as the cathode.
-            cathode = "cathode" if current > 0 else "anode"
-            phases.append(nerve.Phase(onset, cathode, abs(current)))
+            # A positive current flows out of the anode into the tissue. While it is reversed, the
+            # electrode named "anode" acts as the cathode.
+            acting_cathode = "cathode" if current > 0 else "anode"
+            phases.append(nerve.Phase(onset, acting_cathode, abs(current)))
         return list(nerve.volleys(self.setup, phases, shot.anodic))
 
     def _phase_onsets(self, shot: Shot) -> Array:
@@ -211,8 +212,8 @@ class Chain:
         key = (off_nerve, duration)
         if key not in self._pickups:
             modes = self._modes_of(off_nerve)
-            probe = self.input_probe(modes)
-            self._pickups[key] = Pickup(self.setup, modes, probe, duration, off_nerve)
+            readout = self.input_readout(modes)
+            self._pickups[key] = Pickup(self.setup, modes, readout, duration, off_nerve)
         return self._pickups[key]
 
     # Step 4: the amplifier
@@ -226,18 +227,18 @@ class Chain:
         amp = self.setup.amplifier
         cell = self.grid.cell
         edges = self.grid.edges(shot)
-        probe = self.input_probe(solution.modes)
+        readout = self.input_readout(solution.modes)
 
         volts: Array = np.zeros(len(edges) - 1)
         if response is not None:
             volts += response
         if any(pulse.level for pulse in shot.pulses):
-            volts += solution.means(probe, edges)
+            volts += solution.means(readout, edges)
 
         if amp.blanking:
             onsets = [pulse.onset for pulse in shot.pulses]
             releases = np.array(onsets) + amp.blanking
-            at_release = solution.at(probe, releases)
+            at_release = solution.at(readout, releases)
             if response is not None:
                 at_release += np.interp(releases, self.grid.centres(shot), response)
             volts = amplifier.blank(amp, volts, edges, onsets, at_release)
@@ -253,7 +254,7 @@ class Chain:
         amp = self.setup.amplifier
         modes = self._modes_of(shot.off_nerve)
         spectrum = noise.spectrum(amp, modes, self.setup.acquisition.rate, len(self.time))
-        hum = noise.hum(amp, modes, self.input_probe(modes), self.time)
+        hum = noise.hum(amp, modes, self.input_readout(modes), self.time)
         for pulse in shot.pulses:
             blanked = (self.time >= pulse.onset) & (self.time < pulse.onset + amp.blanking)
             hum[blanked] = 0

@@ -78,7 +78,7 @@ def _density(amplifier: _NoisyAmplifier, modes: Modes) -> Array:
     inputs (Nyquist).
     """
     f = _FREQUENCIES
-    inputs = np.array([modes.probe(modes.circuit.plus), modes.probe(modes.circuit.minus)])
+    inputs = np.array([modes.readout(modes.circuit.plus), modes.readout(modes.circuit.minus)])
     # The voltage between the inputs for 1 A into each of them, in Ω.
     z_plus, z_minus = modes.gain(modes.output * inputs, 2j * np.pi * f)
     from_currents = amplifier.current_density * (abs(z_plus) ** 2 + abs(z_minus) ** 2)
@@ -110,14 +110,14 @@ def _aliased(density: Array, rate: float, samples: int) -> Array:
     return (folded + mirrored) / 2
 
 
-def hum(amplifier: Amplifier, modes: Modes, probe: Array, time: Array) -> Array:
-    """Return the mains hum that ``probe`` reads behind the high-pass, in V, at ``time``, in s.
+def hum(amplifier: Amplifier, modes: Modes, readout: Array, time: Array) -> Array:
+    """Return the mains hum that ``readout`` reads behind the high-pass, in V, at ``time``, in s.
 
     The mains current enters the tissue at the cathode and leaves by the ground. The result is
     complex, so that each sweep can take it at another phase.
     """
     s = np.array([2j * np.pi * amplifier.mains])
-    impedance = modes.gain(probe * modes.probe("cathode"), s)
+    impedance = modes.gain(readout * modes.readout("cathode"), s)
     high_passed = impedance * s / (s + 2 * np.pi * amplifier.high_pass)
     return amplifier.hum * high_passed * np.exp(s * time)
 

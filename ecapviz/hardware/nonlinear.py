@@ -65,7 +65,7 @@ def march(
 ) -> Marched:
     """Step the circuit from rest through all the knots.
 
-    - ``ports``: the three probes that read the ports' voltages from the modes, a row each.
+    - ``ports``: the three readouts that read the ports' voltages from the modes, a row each.
     - ``drive``: the source's drive from each knot on, by knot and mode.
     - ``step_response``: by step and mode, the value that a mode reaches from 0 under a drive of 1.
     - ``ramp_response``: the same, under a drive that rises from 0 to 1 over the step.

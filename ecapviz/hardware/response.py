@@ -30,13 +30,13 @@ _DAMPING = 7.0
 
 
 class Pickup:
-    """What ``probe`` reads of the nerve, for up to ``duration`` s after the first volley.
+    """What ``readout`` reads of the nerve, for up to ``duration`` s after the first volley.
 
     ``modes`` are those of the circuit; with ``off_nerve``, that of the second recording pair.
     """
 
     def __init__(
-        self, setup: Setup, modes: Modes, probe: Array, duration: float, off_nerve: bool = False
+        self, setup: Setup, modes: Modes, readout: Array, duration: float, off_nerve: bool = False
     ) -> None:
         nerve = setup.nerve
         self._nerve = nerve
@@ -61,9 +61,9 @@ class Pickup:
         unscaled_size = fibres.reference_size(
             conductor(setup.tissue, {}), nerve.reference_depth, mean_speed, nerve.width
         )
-        # By reciprocity, the probe of an electrode's current is the drive of 1 V in series with it.
+        # By reciprocity, an electrode's current readout is the drive of 1 V in series with it.
         drives = np.array([modes.current(name) for name in self._contacts])
-        self._gains = modes.gain(probe * drives, s) * (nerve.amplitude / unscaled_size)
+        self._gains = modes.gain(readout * drives, s) * (nerve.amplitude / unscaled_size)
 
     def volts(self, volleys: Sequence[Volley], time: Array, speeds: Array | None = None) -> Array:
         """Return the response to ``volleys``, in V, at ``time``, in s.

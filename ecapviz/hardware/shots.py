@@ -48,14 +48,18 @@ def shot(setup: Setup, frame: str) -> Shot:
 
 
 def _pulses(setup: Setup, frame: str) -> tuple[Pulse, ...]:
-    """Return the pulses of one sweep. The probe is the stimulus as set, at time zero."""
+    """Return the pulses of one sweep.
+
+    The probe is the stimulus as set, at time zero. A masker is an earlier and stronger pulse, which
+    leaves the nerve refractory, so that the probe after it makes artifact but no response.
+    """
     protocol = setup.protocol
     level = setup.stimulus.level
     probe = Pulse(0.0, level)
     no_probe = Pulse(0.0, 0.0)
     masker = Pulse(-protocol.interval, level * protocol.masker_ratio)
     if frame == "blank":
-        return (no_probe,)
+        return (no_probe,)  # all that it records is the artifact of the blanking switch
     if frame == "subthreshold":
         return (Pulse(0.0, protocol.subthreshold_level),)
     if frame == "double":

@@ -6,12 +6,15 @@ of C and G separate this into independent modes z, each of which is a single RC 
 
     τ z′ + z = drive
 
-Any voltage or current in the circuit is a weighted sum of the modes. Its weights are a *probe*.
+In detail: `eigh` gives a matrix S with C S = G S diag(τ) and Sᵀ G S = I. Putting v = S z into
+Kirchhoff's law and multiplying by Sᵀ gives the line above for each mode, with drive = Sᵀ i.
+
+Any voltage or current in the circuit is a weighted sum of the modes. Its weights are a *readout*.
 
 The times at which the drive may jump or bend are the *knots*. Between them it is a straight line,
 so each mode is a line plus an exponential, which is exact at any time. A linear circuit needs knots
 at the edges of the pulses alone. The currents of `nonlinear.py` are further drives, and need many
-more knots.
+more knots. On a first reading, follow `Modes._solve_linear` and skip the nonlinear path.
 """
 
 from collections.abc import Sequence
@@ -74,8 +77,8 @@ class Modes:
     """The natural modes of a ``circuit``.
 
     - ``tau``: the time constant of each mode, in s.
-    - ``output``: the probe of the difference between the amplifier's inputs.
-    - ``common``: the probe of their mean, the common-mode voltage.
+    - ``output``: the readout of the difference between the amplifier's inputs.
+    - ``common``: the readout of their mean, the common-mode voltage.
     """
 
     def __init__(self, circuit: Circuit) -> None:
@@ -85,21 +88,21 @@ class Modes:
         tau, shapes = eigh(c[1:, 1:], g[1:, 1:], check_finite=False)
         self.tau = np.maximum(tau, SHORTEST_TAU)
         self._shapes = np.vstack([np.zeros(len(tau)), shapes])  # by node and mode
-        self.output = self.probe(circuit.plus, circuit.minus)
-        self.common = (self.probe(circuit.plus) + self.probe(circuit.minus)) / 2
+        self.output = self.readout(circuit.plus, circuit.minus)
+        self.common = (self.readout(circuit.plus) + self.readout(circuit.minus)) / 2
 
-    def probe(self, plus: str, minus: str = "0") -> Array:
-        """Return the probe that reads V(plus) − V(minus), in V.
+    def readout(self, plus: str, minus: str = "0") -> Array:
+        """Return the readout that reads V(plus) − V(minus), in V.
 
         By reciprocity it is also the drive of a source that feeds 1 A from ``minus`` into ``plus``.
         """
         return self._shapes[self._nodes[plus]] - self._shapes[self._nodes[minus]]
 
     def current(self, electrode: str) -> Array:
-        """Return the probe that reads the current, in A, from ``electrode`` into the tissue."""
+        """Return the readout that reads the current, in A, from ``electrode`` into the tissue."""
         metal = f"{electrode}_metal"
         access = next(branch for branch in self.circuit.branches if branch.second == metal)
-        return self.probe(access.first, metal) * access.conductance
+        return self.readout(access.first, metal) * access.conductance
 
     def relaxation(self, elapsed: Array) -> Array:
         """Return exp(−t/τ) − 1, with a row for each ``elapsed`` time t and a column for each mode.
@@ -112,7 +115,7 @@ class Modes:
     def gain(self, product: Array, s: np.ndarray) -> Array:
         """Return a transfer function at the complex frequencies ``s``, in rad/s.
 
-        ``product`` is the probe of the output times the drive of the input, mode by mode.
+        ``product`` is the readout of the output times the drive of the input, mode by mode.
         """
         return product @ (1 / (1 + self.tau[:, None] * s))
 
@@ -129,7 +132,10 @@ class Modes:
         return solution
 
     def _solve_linear(self, edges: Array, currents: Array) -> "Solution":
-        """Let every mode relax towards its drive, from each edge to the next."""
+        """Let every mode relax towards its drive, from each edge to the next.
+
+        Over a time t, z becomes drive + (z − drive)·exp(−t/τ), which is z + relaxation·(z − drive).
+        """
         drive = self._source_drive(edges, edges, currents)
         state = np.zeros_like(drive)
         for knot, relaxation in enumerate(self.relaxation(np.diff(edges))):
@@ -138,8 +144,8 @@ class Modes:
 
     def _solve_nonlinear(self, knots: Array, edges: Array, currents: Array) -> "Solution":
         """Find the nonlinear currents at ``knots``, and add their drive to the source's."""
-        interfaces = [self.probe(f"{name}_metal", name) for name in STIMULATING]
-        ports = np.array([*interfaces, self.probe("anode_lead", "cathode_lead")])
+        interfaces = [self.readout(f"{name}_metal", name) for name in STIMULATING]
+        ports = np.array([*interfaces, self.readout("anode_lead", "cathode_lead")])
         drive = self._source_drive(knots, edges, currents)
         lengths = np.diff(knots)
         step_response = -self.relaxation(lengths)
@@ -155,7 +161,7 @@ class Modes:
     def _source_drive(self, knots: Array, edges: Array, currents: Array) -> Array:
         """Return, by knot and mode, the drive of ``currents`` that begin at ``edges``."""
         latest_edge = np.searchsorted(edges, knots, side="right") - 1
-        return np.outer(currents[latest_edge], self.probe("anode_lead", "cathode_lead"))
+        return np.outer(currents[latest_edge], self.readout("anode_lead", "cathode_lead"))
 
 
 @dataclass(frozen=True)
@@ -175,31 +181,31 @@ class Solution:
     transient: Array
     clamped: bool = False
 
-    def at(self, probe: Array, time: Array) -> Array:
-        """Return what ``probe`` reads at each ``time``, in s. Several probes give a row each.
+    def at(self, readout: Array, time: Array) -> Array:
+        """Return what ``readout`` reads at each ``time``, in s. Several readouts give a row each.
 
         The circuit is at rest before the first knot.
         """
         knot, elapsed = self._locate(time)
-        at_knots = probe @ (self.offset + self.transient).T
-        slopes = probe @ self.slope.T
+        at_knots = readout @ (self.offset + self.transient).T
+        slopes = readout @ self.slope.T
         relaxed = self.transient[knot] * self.modes.relaxation(elapsed)
-        change = slopes[..., knot] * elapsed + probe @ relaxed.T
+        change = slopes[..., knot] * elapsed + readout @ relaxed.T
         return np.where(time >= self.knots[0], at_knots[..., knot] + change, 0.0)
 
-    def means(self, probe: Array, edges: Array) -> Array:
-        """Return the exact mean of what ``probe`` reads between successive ``edges``, in s.
+    def means(self, readout: Array, edges: Array) -> Array:
+        """Return the exact mean of what ``readout`` reads between successive ``edges``, in s.
 
         Unlike a value at an instant, a mean lets no brief spike slip through unseen.
         """
-        offsets = probe @ self.offset.T
-        slopes = probe @ self.slope.T
-        probe_times_tau = probe * self.modes.tau
+        offsets = readout @ self.offset.T
+        slopes = readout @ self.slope.T
+        readout_times_tau = readout * self.modes.tau
 
         def integral_from(knot: Index, elapsed: Array, relaxation: Array) -> Array:
             of_line = (offsets[..., knot] + slopes[..., knot] * elapsed / 2) * elapsed
             relaxed = self.transient[knot] * relaxation
-            return of_line - probe_times_tau @ relaxed.T
+            return of_line - readout_times_tau @ relaxed.T
 
         over_step = integral_from(np.arange(len(self.knots)), *self._whole_steps)
         up_to_knot = over_step.cumsum(axis=-1) - over_step

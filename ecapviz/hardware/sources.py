@@ -81,8 +81,8 @@ def stimulator(chain: Chain, time: Array) -> tuple[Array, Array, Array]:
     """
     modes = chain.modes
     solution = chain.solve(shot(chain.setup, "signal"))
-    anode = solution.at(modes.probe("anode_lead"), time)
-    cathode = solution.at(modes.probe("cathode_lead"), time)
+    anode = solution.at(modes.readout("anode_lead"), time)
+    cathode = solution.at(modes.readout("cathode_lead"), time)
     current = solution.at(modes.current("anode"), time)
     return anode, cathode, current
 
@@ -109,9 +109,9 @@ def _shares_at_input(chain: Chain) -> Array:
     recording_electrodes = [name for name in _SIGNS if name in contacts]
 
     nodes = ["anode_lead", "cathode_lead", "ground", *recording_electrodes]
-    probes = np.array([*map(modes.probe, nodes), chain.input_probe(modes)])
+    readouts = np.array([*map(modes.readout, nodes), chain.input_readout(modes)])
     # Each voltage has two rows: its mean over every cell, and its value at the cell's end.
-    volts = np.stack([solution.means(probes, edges), solution.at(probes, edges[1:])], axis=1)
+    volts = np.stack([solution.means(readouts, edges), solution.at(readouts, edges[1:])], axis=1)
     v_a, v_c, v_g, *sites, whole_input = volts
     v_cm = np.mean(sites, axis=0)
 

@@ -22,12 +22,13 @@ _SLOWNESS = (np.arange(_CLASSES) + 0.5) / _CLASSES
 # The share of the nerve in each class. The shape is assumed: a beta distribution that peaks a third
 # of the way from the fastest fibres to the slowest.
 _SHARES = _SLOWNESS**2 * (1 - _SLOWNESS) ** 4 / (_SLOWNESS**2 @ (1 - _SLOWNESS) ** 4)
-# The assumed strengths of the earthworm's two giant fibres, the faster one first.
+# The assumed strengths of the earthworm's two giant fibres, the faster one first. Each is a share
+# of ``nerve.amplitude`` by itself, so they need not add up to 1.
 _GIANT_SHARES = (0.5, 1.0)
 
-# Recruitment, in shares of the way from threshold to saturation. The fastest class starts at 0 and
-# takes the first of these to fire fully. The slowest starts later and takes longer, by the other
-# two. The values are assumed, and add up to 1 so that the last fibre fires at saturation.
+# Recruitment, in shares of the way from threshold to saturation. The fastest class is recruited
+# between 0 and 0.6 of that way, and the slowest between 0.1 and 1. The values are assumed, and add
+# up to 1 so that the last fibre fires at saturation.
 _FASTEST_SPAN = 0.6
 _SLOWEST_START = 0.1
 _SLOWEST_EXTRA_SPAN = 0.3

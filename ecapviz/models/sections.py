@@ -14,6 +14,8 @@ def _place(default: float, doc: str) -> Quantity:
 
 
 class Stimulus(Section):
+    """The pulse that the stimulator is asked for."""
+
     level = Quantity(3e-3, (0, 0.1), "A", "Current of each phase", "m")
     phase_width = Quantity(300e-6, (5e-6, 2e-3), "s", "Duration of each phase", "µ")
     shape = Choice(["monophasic", "biphasic"], "One phase, or two of opposite sign")
@@ -22,6 +24,8 @@ class Stimulus(Section):
 
 
 class Stimulator(Section):
+    """The source of that pulse, and the stray paths by which some of its current escapes."""
+
     mode = Choice(["current", "voltage"], "Constant-current or constant-voltage output")
     output_resistance = Quantity(1e13, (1e4, 1e13), "Ω", "Across a constant-current output", "M")
     compliance = Quantity(0, (0, 1e3), "V", "The most that the output can give; 0 is no limit")
@@ -34,6 +38,11 @@ class Stimulator(Section):
 
 
 class Electrodes(Section):
+    """Each electrode is an access resistance in series with its interface, a parallel R and C.
+
+    R+ is the active recording electrode, and R− the indifferent one.
+    """
+
     access = Quantity(50, (1, 1e4), "Ω", "Series resistance of each electrode")
     resistance = Quantity(1e4, (100, 1e7), "Ω", "Parallel resistance of the interface", "k")
     capacitance = Quantity(30e-9, (1e-9, 1e-4), "F", "Parallel capacitance of the interface", "n")
@@ -49,6 +58,8 @@ class Electrodes(Section):
 
 
 class Layout(Section):
+    """Where the four electrodes lie on the tissue. The nerve runs along x, at y = 0."""
+
     anode_x = _place(0, "Anode, along the nerve")
     anode_y = _place(0, "Anode, across the nerve")
     cathode_x = _place(0.01, "Cathode, along the nerve")
@@ -60,6 +71,8 @@ class Layout(Section):
 
 
 class Ground(Section):
+    """The electrode that joins the tissue to the amplifier's ground."""
+
     position = _place(0.02, "Ground electrode, along the nerve")
     offset = _place(0, "Ground electrode, across the nerve")
     impedance_scale = Quantity(1, (0.005, 100), "", "Its impedance over that of the others")
@@ -67,6 +80,12 @@ class Ground(Section):
 
 
 class Tissue(Section):
+    """What conducts between the electrodes.
+
+    It is a one-dimensional RC ladder, a half-space, both of them in parallel, or a finite bar that
+    stands for a trough or a limb.
+    """
+
     model = Choice(
         ["ladder", "volume", "both", "finite"],
         "RC ladder, half-space, one in the other, or a trough or limb",
@@ -81,6 +100,11 @@ class Tissue(Section):
 
 
 class Amplifier(Section):
+    """The two inputs, the filters, the blanking switch, the recovery from overload, and noise.
+
+    At a ``mismatch`` of 1 the inputs differ as those of an Intan chip do (Panskus 2023).
+    """
+
     inputs = Choice(["differential", "single-ended"], "Single-ended: the ground is also R−")
     mismatch = Quantity(1, (0, 1), "", "Inverting input, from matched (0) to Intan's values (1)")
     input_resistance = Quantity(13e6, (1e5, 1e10), "Ω", "Of the non-inverting input", "M")
@@ -106,6 +130,8 @@ class Amplifier(Section):
 
 
 class Acquisition(Section):
+    """How each sweep is sampled, and how many are averaged."""
+
     rate = Quantity(20e3, (2e3, 2e6), "Hz", "Sampling rate", "k")
     before = Quantity(1e-3, (0, 0.02), "s", "Recorded before the stimulus", "m")
     duration = Quantity(5e-3, (5e-4, 0.1), "s", "Recorded after the stimulus onset", "m")
@@ -114,6 +140,8 @@ class Acquisition(Section):
 
 
 class Nerve(Section):
+    """The fibres and their action potentials. With an ``amplitude`` of 0 there is no nerve."""
+
     fibres = Choice(["population", "giant"], "Many fibres, or the earthworm's two giant ones")
     amplitude = Quantity(0, (0, 0.02), "V", "Right over the nerve, all fibres at once", "µ")
     depth = Quantity(1e-3, (1e-4, 0.05), "m", "Below the contacts; a ladder ignores it", "m")
@@ -133,6 +161,8 @@ class Nerve(Section):
 
 
 class Protocol(Section):
+    """Which frames are recorded, how the extra ones are made, and where the response may lie."""
+
     frames = Choice(["single", "alternating", "auxiliary", "masking"], "Frames recorded by default")
     window_start = Quantity(0.8e-3, (0, 0.1), "s", "The response may lie from here", "m")
     window_stop = Quantity(3e-3, (1e-4, 0.1), "s", "The response is over by here", "m")

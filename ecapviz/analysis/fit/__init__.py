@@ -3,6 +3,10 @@
 A curve that is fitted to the artifact outside the response window must be extrapolated across it.
 Here artifact and response are fitted together, to every usable sample. They are told apart by
 their shapes: an artifact is there when the spike ends and then fades, while a wave rises later.
+Ringing and overshoot rise too, but only in a few rigid shapes that start at the spike. A response
+is accepted only if a model with a wave explains the data far better than all of those together.
+
+For a first reading, "The model" and "The evidence" are enough.
 
 The model
 ---------
@@ -11,8 +15,9 @@ The model
             └───────────────────────── artifact ────────────────────┘
 
 Time t counts from the stimulus, and the spike ends at t₀. The spike itself and clipped samples are
-left out. The rest is averaged in about a hundred bins, taken from its baseline and divided by the
-RMS of its noise, which gives the data y. Each term is a weighted sum of fixed basis functions:
+left out. The rest is averaged in about a hundred bins, its baseline is subtracted, and it is
+divided by the RMS of its noise. That gives the data y. Each term is a weighted sum of fixed basis
+functions:
 
     baseline    A constant.
     templates   Recorded artifacts, smoothed: a blank, a subthreshold frame, and so on.
@@ -33,8 +38,9 @@ The priors
 Each weight is Gaussian with a mean of zero and a prior variance v. The cosine and the sine of one
 frequency form a group that shares its v; every other column is a group of its own. The baseline
 has a fixed, wide prior. The templates' priors are fixed too, and come with the trace, which may
-give them a mean. Every other v is learnt. Those of the artifact have an upper bound, set by how
-near the trace comes to rest, so that the artifact cannot swell under a wave of the other sign.
+give them a mean. Every other v is learnt. Those of the artifact have an upper bound: where the
+trace lies near its baseline, the artifact must be small too. Otherwise a large artifact and a large
+wave of the other sign could cancel each other there, and both be wrong.
 
 The noise
 ---------
@@ -82,8 +88,8 @@ over the sizes of the decays.
 The artifact and the waves that are returned are an average over hypotheses 1 to 3, each in
 proportion to exp(score / 2). The scores are rough, and halving them keeps one from winning too
 clearly. Free lobes are first marked down for having been tuned to the data, and so is any fit whose
-decays turn round twice. The artifact's covariance holds both the uncertainty within each fit and
-the disagreement among them.
+decays add up to a curve with two turning points, which a tail does not have. The artifact's
+covariance holds both the uncertainty within each fit and the disagreement among them.
 
 The evidence
 ------------

@@ -106,11 +106,11 @@ def _electrodes() -> Iterator[Claim]:
 def _common_mode() -> Iterator[Claim]:
     setup = limb({"stimulus.level": 5e-3})  # as in Fig. 3, which these figures go with
     chain, how = Chain(setup), shot(setup, "signal")
-    edges, probe = np.arange(-20, 600) * 2e-6, chain.modes.probe
+    edges, readout = np.arange(-20, 600) * 2e-6, chain.modes.readout
     mean, ms = partial(chain.solve(how).means, edges=edges), edges[1:] * 1e3
 
-    common = mean(probe("active") + probe("indifferent")) / 2
-    peak, stimulus = np.abs(common).max(), mean(probe("anode_lead", "cathode_lead")).max()
+    common = mean(readout("active") + readout("indifferent")) / 2
+    peak, stimulus = np.abs(common).max(), mean(readout("anode_lead", "cathode_lead")).max()
     figure = Chart("Fig. 3(b): the limb at the recording site", "Time (ms)", "mV", [])
     yield claim(
         "The common mode at the recording site is small beside the stimulus voltage",
@@ -133,10 +133,10 @@ def _common_mode() -> Iterator[Claim]:
         bench=on_limb({"stimulus.level": 5e-3}),
     )
     e, scale = setup.electrodes, setup.ground.impedance_scale
-    charge = mean(probe("anode_lead")) * setup.stimulator.anode_capacitance
-    charge += mean(probe("cathode_lead")) * setup.stimulator.cathode_capacitance
+    charge = mean(readout("anode_lead")) * setup.stimulator.anode_capacitance
+    charge += mean(readout("cathode_lead")) * setup.stimulator.cathode_capacitance
     lagged = mean_lag(charge, 2e-6, e.resistance * e.skin * e.capacitance)
-    formula, network = (lagged - charge) * scale / e.capacitance, mean(probe("ground"))
+    formula, network = (lagged - charge) * scale / e.capacitance, mean(readout("ground"))
     error = rms(formula - network) / rms(network)
     layers = [Layer("Network", ms, network * 1e3), Layer("Formula", ms, formula * 1e3, "dashed")]
     yield claim(
