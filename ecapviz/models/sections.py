@@ -10,7 +10,7 @@ from ecapviz.models.parameters import Choice, Count, Quantity, Section
 
 def _place(default: float, doc: str) -> Quantity:
     """Declare a coordinate, which is held in m and shown in mm."""
-    return Quantity(default, (-1, 1), "m", doc, "m")
+    return Quantity(default, (-1, 1), "m", doc, "m", usual=0.01)
 
 
 class Stimulus(Section):
@@ -28,12 +28,23 @@ class Stimulator(Section):
 
     mode = Choice(["current", "voltage"], "Constant-current or constant-voltage output")
     output_resistance = Quantity(1e13, (1e4, 1e13), "Ω", "Across a constant-current output", "M")
-    compliance = Quantity(0, (0, 1e3), "V", "The most that the output can give; 0 is no limit")
+    compliance = Quantity(
+        0, (0, 1e3), "V", "The most that the output can give; 0 is no limit", usual=10
+    )
     source_resistance = Quantity(500, (10, 1e4), "Ω", "In series with a constant-voltage output")
-    dial = Quantity(3e3, (10, 1e5), "V/A", "Constant-voltage output per unit of level", "k")
+    dial = Quantity(
+        3e3,
+        (10, 1e5),
+        "V/A",
+        "Constant-voltage output per unit of level",
+        "k",
+        label="Voltage per unit of level",
+    )
     imbalance = Quantity(0, (-0.2, 0.2), "", "Share by which anodic phases fall short")
     isolation = Quantity(1e13, (1e6, 1e14), "Ω", "Leak from the cathode output to ground", "M")
-    anode_capacitance = Quantity(0, (0, 1e-9), "F", "Stray, from the anode output to ground", "p")
+    anode_capacitance = Quantity(
+        0, (0, 1e-9), "F", "Stray, from the anode output to ground", "p", usual=50e-12
+    )
     cathode_capacitance = Quantity(33e-12, (0, 1e-9), "F", "Stray, cathode output to ground", "p")
 
 
@@ -43,14 +54,18 @@ class Electrodes(Section):
     R+ is the active recording electrode, and R− the indifferent one.
     """
 
-    access = Quantity(50, (1, 1e4), "Ω", "Series resistance of each electrode")
+    access = Quantity(
+        50, (1, 1e4), "Ω", "Series resistance of each electrode", label="Access resistance"
+    )
     resistance = Quantity(1e4, (100, 1e7), "Ω", "Parallel resistance of the interface", "k")
     capacitance = Quantity(30e-9, (1e-9, 1e-4), "F", "Parallel capacitance of the interface", "n")
     diameter = Quantity(0.33e-3, (1e-5, 0.03), "m", "Diameter at size 1", "m")
     size = Quantity(1, (0.2, 3), "", "Scales the diameter, and the impedance by area; not ground's")
     skin = Quantity(1, (0.3, 10), "", "Scales the parallel resistance: 1 abraded, 10 unprepared")
     needles = Choice(["none", "stimulating", "all"], "Which electrodes pierce the skin")
-    nonlinearity = Quantity(0, (0, 1e-3), "A/V²", "b in I = aV + bV|V|, when stimulating", "µ")
+    nonlinearity = Quantity(
+        0, (0, 1e-3), "A/V²", "b in I = aV + bV|V|, when stimulating", "µ", usual=10e-6
+    )
     rectification = Quantity(0, (-0.9, 0.9), "", "b is (1 ± this) b for the two signs of V")
     anode_scale = Quantity(1, (0.01, 10), "", "Impedance of the anode over that of the cathode")
     imbalance = Quantity(0, (-0.9, 3), "", "Share by which the impedance of R+ exceeds that of R−")
@@ -109,31 +124,62 @@ class Amplifier(Section):
     mismatch = Quantity(1, (0, 1), "", "Inverting input, from matched (0) to Intan's values (1)")
     input_resistance = Quantity(13e6, (1e5, 1e10), "Ω", "Of the non-inverting input", "M")
     input_capacitance = Quantity(12e-12, (1e-12, 1e-9), "F", "Of the non-inverting input", "p")
-    rejection = Quantity(1e5, (10, 1e12), "", "Common-mode rejection ratio")
-    high_pass = Quantity(1, (0, 1e3), "Hz", "Cut-off of the single-pole high-pass; 0 is off")
-    low_pass = Quantity(7.5e3, (500, 1e6), "Hz", "Cut-off of the low-pass", "k")
-    order = Count(1, (1, 8), "", "Poles of that Butterworth low-pass; with more than one it rings")
-    rails = Quantity(6.39e-3, (1e-5, 100), "V", "Largest input that is not clipped", "m")
+    rejection = Quantity(
+        1e5, (10, 1e12), "", "Common-mode rejection ratio", label="Common-mode rejection"
+    )
+    high_pass = Quantity(
+        1,
+        (0, 1e3),
+        "Hz",
+        "Cut-off of the single-pole high-pass; 0 is off",
+        usual=25,
+        label="High-pass cut-off",
+    )
+    low_pass = Quantity(
+        7.5e3, (500, 1e6), "Hz", "Cut-off of the low-pass", "k", label="Low-pass cut-off"
+    )
+    order = Count(
+        1,
+        (1, 8),
+        "",
+        "Poles of that Butterworth low-pass; with more than one it rings",
+        label="Low-pass order",
+    )
+    rails = Quantity(
+        6.39e-3, (1e-5, 100), "V", "Largest input that is not clipped", "m", label="Amplifier limit"
+    )
     overload = Quantity(0.2, (0, 1), "", "Share of the excess over a rail that meets the clamp")
     recovery = Quantity(500e-6, (1e-6, 0.02), "s", "RC of that clamp and the high-pass", "µ")
     recovery_asymmetry = Quantity(0, (-0.9, 0.9), "", "It is (1 ± this) times at the two rails")
-    blanking = Quantity(0, (0, 5e-3), "s", "Input shorted from each onset; 0 is off", "µ")
+    blanking = Quantity(
+        0, (0, 5e-3), "s", "Input shorted from each onset; 0 is off", "µ", usual=250e-6
+    )
     release = Choice(["open", "hold"], "A hold takes the input's value at release as its zero")
-    blanking_transient = Quantity(0, (-0.05, 0.05), "V", "Step injected at release", "µ")
+    blanking_transient = Quantity(
+        0, (-0.05, 0.05), "V", "Step injected at release", "µ", usual=2e-3
+    )
     blanking_growth = Quantity(0, (0, 1), "", "Added to that step, per volt across the switch")
     blanking_decay = Quantity(300e-6, (5e-6, 0.01), "s", "Time constant of that step", "µ")
     noise = Quantity(5e-6, (0, 1e-2), "V", "Its own RMS in one sweep; 0 turns off all noise", "µ")
-    noise_band = Quantity(0, (0, 1e6), "Hz", "The low-pass that gives that RMS; 0 is any", "k")
-    current_noise = Quantity(0, (0, 1e-9), "A/√Hz", "Into each input; it meets the electrodes", "p")
-    hum = Quantity(0, (0, 1e-5), "A", "Mains current that couples into the tissue", "n")
+    noise_band = Quantity(
+        0, (0, 1e6), "Hz", "The low-pass that gives that RMS; 0 is any", "k", usual=7.5e3
+    )
+    current_noise = Quantity(
+        0, (0, 1e-9), "A/√Hz", "Into each input; it meets the electrodes", "p", usual=1e-12
+    )
+    hum = Quantity(
+        0, (0, 1e-5), "A", "Mains current that couples into the tissue", "n", usual=25e-9
+    )
     mains = Quantity(50, (10, 400), "Hz", "Mains frequency")
 
 
 class Acquisition(Section):
     """How each sweep is sampled, and how many are averaged."""
 
-    rate = Quantity(20e3, (2e3, 2e6), "Hz", "Sampling rate", "k")
-    before = Quantity(1e-3, (0, 0.02), "s", "Recorded before the stimulus", "m")
+    rate = Quantity(20e3, (2e3, 2e6), "Hz", "Sampling rate", "k", label="Sampling rate")
+    before = Quantity(
+        1e-3, (0, 0.02), "s", "Recorded before the stimulus", "m", label="Time before the stimulus"
+    )
     duration = Quantity(5e-3, (5e-4, 0.1), "s", "Recorded after the stimulus onset", "m")
     resolution = Quantity(0.195e-6, (0, 1e-3), "V", "One step of the converter; 0 is exact", "µ")
     sweeps = Count(15, (1, 2048), "", "Sweeps averaged into each frame")
@@ -143,7 +189,9 @@ class Nerve(Section):
     """The fibres and their action potentials. With an ``amplitude`` of 0 there is no nerve."""
 
     fibres = Choice(["population", "giant"], "Many fibres, or the earthworm's two giant ones")
-    amplitude = Quantity(0, (0, 0.02), "V", "Right over the nerve, all fibres at once", "µ")
+    amplitude = Quantity(
+        0, (0, 0.02), "V", "Right over the nerve, all fibres at once", "µ", usual=250e-6
+    )
     depth = Quantity(1e-3, (1e-4, 0.05), "m", "Below the contacts; a ladder ignores it", "m")
     reference_depth = Quantity(1e-3, (1e-4, 0.05), "m", "Depth at which the amplitude holds", "m")
     threshold = Quantity(0.4e-3, (1e-6, 0.1), "A", "On the nerve, at the reference width", "m")

@@ -37,10 +37,12 @@ _STYLE: dict[Any, Any] = {
 _STYLING = Lock()  # Matplotlib's settings are global, and a notebook's downloads are threads
 
 
-def figure_file(charts: Sequence[Chart], file_format: str = "png", width: float = 175) -> bytes:
+def figure_file(
+    charts: Sequence[Chart], file_format: str = "png", width: float = 175, dpi: int = 300
+) -> bytes:
     file = io.BytesIO()
     with _STYLING, mpl.rc_context(_STYLE):
-        lay_out(charts, width).savefig(file, format=file_format, dpi=300)
+        lay_out(charts, width).savefig(file, format=file_format, dpi=dpi)
     return file.getvalue()
 
 

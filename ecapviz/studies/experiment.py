@@ -54,7 +54,8 @@ class Experiment:
             early = fit_start or self.window[0] / 3, self.window[0]
             late = self.window[1], fit_stop or recording.time[-1] + recording.step
             fit = [span for span in (early, late) if span[0] < span[1]]
-        return cancel(recording, method, fit=fit, polarity=polarity(recording), **options)
+        options.setdefault("polarity", polarity(recording))
+        return cancel(recording, method, fit=fit, **options)
 
     def optimum(self, method: str = "galt+gb") -> tuple[float, float, float]:
         """α, β and Q as ``method`` would choose them."""

@@ -38,6 +38,6 @@ if __name__ == "__main__":
     scene.Painter.scene = failing(
         scene.Painter.scene, lambda _, s, *__: s.setup.preset == "earthworm"
     )
-    controller.Bench.pin = failing(None, lambda _: True)
+    controller.Controller.pin = failing(None, lambda _: True)
     Compare.page = failing(Compare.page, lambda self: self.state["seed"] == 13)
     raise SystemExit(main())

@@ -13,7 +13,7 @@ from ecapviz.models.setup import PARAMETERS, parameter
 from ecapviz.report import names
 from ecapviz.studies.mystery import REPAIRS, SOUND, WEIGHTS, fault
 from ecapviz.studies.rules import RULES, Rule
-from ecapviz.views.bench.controller import Bench
+from ecapviz.views.bench.controller import Controller
 from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.controls import Control
 from ecapviz.views.kit.download import Downloads, Maker
@@ -33,7 +33,7 @@ _MARKS = {"assumed": " *", "calibrated": " †", "published": ""}
 class Parameters:
     """One group at a time, each value marked with where the preset has it from."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Controller) -> None:
         self._bench, self._group = bench, next(iter(_GROUPS))
         bench.actions["group"] = self._choose
 
@@ -54,7 +54,7 @@ class Parameters:
         return [picker, *fields, controls.words("legend", legend)]
 
 
-def files(bench: Bench) -> list[Any]:
+def files(bench: Controller) -> list[Any]:
     """Panel's own parts, for a setup file to come and go."""
 
     def load(name: str) -> None:
@@ -98,7 +98,7 @@ def files(bench: Bench) -> list[Any]:
 class Rules:
     """A check box for each of McGill's rules. Changing one pins the curves from before."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Controller) -> None:
         self._bench = bench
         bench.actions |= {
             f"rule {i}": partial(self._throw, rule) for i, rule in enumerate(RULES, 1)
@@ -128,7 +128,7 @@ class Rules:
 class Mystery:
     """A hidden fault, the repairs to choose from, and the truth at the end."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Controller) -> None:
         self._bench, self._repair = bench, REPAIRS[0]
         self._number = bench.state["mystery"] or random.randint(1, 999)
         bench.actions |= {

@@ -1,4 +1,4 @@
-"""Keeps one visitor's Bench in step with one `State`."""
+"""Keeps one view of a Bench in step with its `State`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -11,6 +11,7 @@ from ecapviz.report import names
 from ecapviz.views.bench import words
 from ecapviz.views.bench.drawing import PLACES, has_room, stopped_short
 from ecapviz.views.bench.scene import Painter, Scene, is_quick, paint_elsewhere
+from ecapviz.views.bench.shared import SharedState
 from ecapviz.views.bench.sparklines import Sparklines
 from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.budget import too_large
@@ -26,21 +27,32 @@ FIVE = ("ground.position", "amplifier.mismatch", "stimulus.level", "alpha", "bet
 _PLACE_KEYS = {key for keys in PLACES.values() for key in keys}
 
 
-class Bench:
-    """``query`` is as in the page's URL. ``keys`` have a control, and may map to a slider's range.
+class Controller:
+    """One view of a shared state.
 
-    A page gives it a ``sheet``, its ``content``, and ``actions`` for the messages that are no keys.
+    ``keys`` have a control, and may map to a slider's range. ``places`` are the plots, among them
+    the drawing. An ``addressed`` view keeps the state in the address bar. A layout gives it a
+    ``sheet``, its ``content``, and ``actions`` for the messages that are no keys.
     """
 
     sheet: Sheet
     content: Callable[[], dict[str, Any]]
 
     def __init__(
-        self, query: Mapping[str, Any] | str, keys: Mapping[str, Range | None], plots: Sequence[str]
+        self,
+        shared: SharedState,
+        keys: Mapping[str, Range | None],
+        places: Sequence[str],
+        addressed: bool = False,
     ) -> None:
-        self.state, problems = State.from_query(query)
-        self.keys, self.visit = keys, Visit()
-        self.plots = {name: LivePlot(bare=True) for name in plots}
+        self.shared = shared
+        self.state = shared.state
+        self.keys = keys
+        self.places = places
+        self.visit = Visit()
+        self.plots = {name: LivePlot(bare=True) for name in places if name != "drawing"}
+        self._addressed = addressed
+        self._moves = 0  # how many changes were made elsewhere
         self.scene: Scene | None = None
         self.sparklines = Sparklines(self.visit, self._publish)
         self.actions: dict[str, Callable[[Any], None]] = {
@@ -57,8 +69,16 @@ class Bench:
         self._status, self._notice, self._faded = [""], [""], list[str]()
         self._shares: words.Shares = {}  # when the set-up last stood still
         self._remark = ""
-        if problems:
-            self.say("Part of this link was left out. " + " ".join(problems), "warning")
+
+    def follow(self, afresh: bool) -> None:
+        """Show a change that Python, or another view, has made."""
+        self._moves += 1
+        self._notice = [""]
+        self._wishes -= {"haste", "curves"}
+        self.sparklines.abandon()
+        if afresh:
+            self._forget()
+        self._pacer.request()
 
     def hear(self, name: str, value: Any, moving: bool) -> None:
         """A message from the browser. It is answered even if it fails."""
@@ -66,12 +86,16 @@ class Bench:
             self._notice = [""]
             self._wishes.discard("curves")
             self.sparklines.abandon()
-        (self._wishes.add if moving else self._wishes.discard)("haste")
+        if moving:
+            self._wishes.add("haste")
+        else:
+            self._wishes.discard("haste")
         try:
-            if name in KEYS:
-                self._set(name, controls.stored(name, value), moving)
-            else:
-                self.actions[name](value)
+            with self.shared.changing(self):
+                if name in KEYS:
+                    self._set(name, controls.stored(name, value), moving)
+                else:
+                    self.actions[name](value)
         except InputError as error:
             self.say(str(error), "error")
         finally:
@@ -86,7 +110,13 @@ class Bench:
 
     def load(self, state: State) -> None:
         """Start afresh from ``state``, zoom included."""
-        self.state, self._wishes, self._shares = state, {"afresh"}, {}
+        with self.shared.changing(self):
+            self.state.become(state)
+            self._forget()
+
+    def _forget(self) -> None:
+        self._wishes = {"afresh"}
+        self._shares = {}
         self._work.abandon()
         self.sparklines.forget()
 
@@ -110,7 +140,7 @@ class Bench:
     def refresh(self) -> None:
         """Bring the page into line with the state, at once if that is quick."""
         state, wishes, offered = self.state, frozenset(self._wishes), tuple(self.keys)
-        show = partial(self._show, self.sheet.serial, state.query(), wishes)
+        show = partial(self._show, (self.sheet.serial, self._moves), state.query(), wishes)
         quick = is_quick(state) and not (self.scene and self.scene.clamped)
         if wishes == {"curves"} and self.scene and self.scene.shares and not self._faded:
             self._rest(self.sheet.serial)
@@ -142,8 +172,18 @@ class Bench:
         wanted = {key: controls.stored(key, mm) for key, mm in zip(PLACES[name], at, strict=True)}
         self.change(stopped_short(self.state, wanted))
 
-    def _show(self, serial: int, asked: str, wishes: frozenset[str], scene: Scene) -> None:
-        latest = serial == self.sheet.serial  # or else a newer scene is on its way
+    def _show(
+        self, turn: tuple[int, int], asked: str, wishes: frozenset[str], scene: Scene
+    ) -> None:
+        """``turn`` counts the messages, and the changes from elsewhere, that ``scene`` is after."""
+        serial, _ = turn
+        latest = turn == (self.sheet.serial, self._moves)  # or else a newer scene is on its way
+        with self.shared.changing(self):  # a scene may bring the best weights with it
+            self._draw(serial, latest, asked, wishes, scene)
+
+    def _draw(
+        self, serial: int, latest: bool, asked: str, wishes: frozenset[str], scene: Scene
+    ) -> None:
         if latest:
             self._wishes -= wishes - {"curves"}
             for key, value in scene.found.items():
@@ -200,7 +240,8 @@ class Bench:
         self._answers = max(self._answers, answers)
         self.sheet.show(
             self._answers,
-            self._query,
+            self._query if self._addressed else None,
+            moves=self._moves,
             notes={"status": self._status, "notice": self._notice},
             captions={name: plot.caption() for name, plot in self.plots.items()},
             faded=self._faded,
@@ -208,3 +249,7 @@ class Bench:
             mix=self.scene and self.scene.mix,
             **self.content(),
         )
+
+
+# As release 4f5e486 named it.
+Bench = Controller

@@ -8,7 +8,7 @@ from ecapviz.models.presets import topology_of
 from ecapviz.report import names
 from ecapviz.report.names import SYMBOLS
 from ecapviz.report.style import COLOURS, FRAME_COLOURS
-from ecapviz.views.bench.controller import Bench
+from ecapviz.views.bench.controller import Controller
 from ecapviz.views.kit import controls
 from ecapviz.views.kit.controls import Control
 from ecapviz.views.kit.state import KEYS, PANELS, WEIGHTS, State
@@ -29,7 +29,7 @@ _HELP = {
 _WIRINGS = {"A": "One input (A)", "B": "Ground beyond (B)", "C": "Ground before (C)"}
 
 
-def keyed(bench: Bench) -> list[Control]:
+def keyed(bench: Controller) -> list[Control]:
     """A control for each of the bench's keys but the method."""
     state, ranges, made = bench.state, bench.ranges(), []
     for key in bench.keys:
@@ -66,7 +66,7 @@ def _idle(state: State, key: str) -> str:
     return ""
 
 
-def weights(bench: Bench) -> list[Control]:
+def weights(bench: Controller) -> list[Control]:
     """Optimising, for a method that has weights; and the offer of the one that has both."""
     free = [SYMBOLS[key] for key in WEIGHTS if key in bench.state.options()]
     made = []

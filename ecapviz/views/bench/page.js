@@ -1,7 +1,7 @@
 // The Bench's cards and its sum, which the browser forms itself while α or β is dragged.
 
 for (const [i, name] of (find(".whole") ? ["drawing", "artifact", "ecap"] : []).entries()) {
-  find(`[data-figure=${name}]`).dataset.number = i + 1
+  find(`[data-figure=${name}]`)?.setAttribute("data-number", i + 1)
 }
 
 sheet.painters.push(({controls}) => {

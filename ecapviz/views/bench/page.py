@@ -1,6 +1,8 @@
-"""The whole Bench, and a small one for a lesson. `page.css` says where their parts stand."""
+"""The two layouts of a Bench: the whole page, and a small one for a cell.
 
-from collections.abc import Mapping, Sequence
+`page.css` says where their parts stand.
+"""
+
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,8 @@ import panel as pn
 
 from ecapviz.models.presets import topology
 from ecapviz.views.bench import cards, forms
-from ecapviz.views.bench.controller import FIVE, Bench
+from ecapviz.views.bench.controller import FIVE, Controller
 from ecapviz.views.kit import controls, layout
-from ecapviz.views.kit.controls import Range
 from ecapviz.views.kit.sheet import FIGURES, Sheet
 from ecapviz.views.kit.state import WEIGHTS, State
 
@@ -30,8 +31,8 @@ _STATUS = """<div class="status"><div data-note="status" role="status"></div>
 _SUM = '<div class="sum"></div>'
 
 
-def page(query: Mapping[str, Any] | str) -> pn.Column:
-    bench = Bench(query, dict.fromkeys([*FIVE, "method"]), ("artifact", "ecap", "panel"))
+def page(bench: Controller) -> pn.Column:
+    """With the presets, the tour and the cards."""
     folded = {
         "parameters": cards.Parameters(bench).controls,
         "mystery": cards.Mystery(bench).controls,
@@ -63,46 +64,53 @@ def page(query: Mapping[str, Any] | str) -> pn.Column:
         "pin": lambda _: setattr(bench.state, "pin", "") if bench.state.pin else bench.pin(),
         "unfold": unfold,
     }
+    files_place = f"data-part={len(bench.plots)}"  # they follow the plots among the sheet's parts
     details = "".join(
         f'<details data-card="{name}"{" open" * (name in opened)}><summary>{title}</summary>'
-        f"<div data-{'part=3' if name == 'files' else f'controls={name}'}></div></details>"
+        f"<div {files_place if name == 'files' else f'data-controls={name}'}></div></details>"
         for name, title in _CARDS.items()
     )
     tabs = '<div data-controls="tabs"></div><div data-controls="rules"></div>'
+    tour = '<div class="tour"></div>' if set(FIVE) <= bench.keys.keys() else ""
+    figures = dict.fromkeys(PLOTS, "")
+    for name in bench.places:
+        figures[name] = _figure(bench, name, tabs if name == "panel" else "")
     markup = f"""<div class="bench whole{" served" * layout.served()}">
-        <div class="tour"></div>{_STATUS}
+        {tour}{_STATUS}
         <div class="side"><div data-controls="choices"></div><div data-controls="sliders"></div>
         <div data-controls="tools"></div><div class="cards">{details}</div></div>
-        {_figure("drawing")}{_figure("artifact", 0)}{_SUM}{_figure("ecap", 1)}
-        {_figure("panel", 2, tabs)}</div>"""
+        {figures["drawing"]}{figures["artifact"]}{_SUM}{figures["ecap"]}
+        {figures["panel"]}</div>"""
     bench.content = content
-    return layout.page("bench", [], _assembled(bench, markup, files))
+    return layout.column(*_assembled(bench, markup, files))
 
 
-def compact(
-    query: Mapping[str, Any], keys: Mapping[str, Range | None], plots: Sequence[str]
-) -> pn.Column:
-    """Controls for ``keys``, each of which may map to its slider's range, and some of `PLOTS`."""
-    plots, weighted = list(dict.fromkeys(plots)), bool(keys.keys() & {*WEIGHTS})
-    bench = Bench(query, keys, [name for name in plots if name != "drawing"])
+def compact(bench: Controller, opening: State) -> pn.Column:
+    """Only the controls and the plots. Reset goes back to the ``opening`` state."""
+    has_weights = any(key in bench.keys for key in WEIGHTS)
 
     def content() -> dict[str, Any]:
-        state, made = bench.state, forms.keyed(bench)
-        made = [controls.method_menu(state)] * ("method" in keys) + made
-        buttons = [*forms.weights(bench) * weighted, forms.tools(state, pin=False)]
-        return {"controls": {"sliders": made, "tools": buttons}, "equation": forms.equation(state)}
+        state = bench.state
+        sliders = forms.keyed(bench)
+        if "method" in bench.keys:
+            sliders.append(controls.method_menu(state))
+        buttons = forms.weights(bench) if has_weights else []
+        buttons.append(forms.tools(state, pin=False))
+        return {
+            "controls": {"sliders": sliders, "tools": buttons},
+            "equation": forms.equation(state),
+        }
 
-    bench.actions["reset"] = lambda _: bench.load(State.from_query(query)[0])
-    parts = {name: i for i, name in enumerate(bench.plots)}
-    figures = "".join(_figure(name, parts.get(name)) for name in plots)
+    bench.actions["reset"] = lambda _: bench.load(opening)
+    figures = "".join(_figure(bench, name) for name in bench.places)
     markup = f"""<div class="bench compact"><div data-controls="sliders"></div>
-        <div data-controls="tools"></div>{_STATUS}{_SUM * weighted}
+        <div data-controls="tools"></div>{_STATUS}{_SUM if has_weights else ""}
         <div class="figures">{figures}</div></div>"""
     bench.content = content
     return layout.column(*_assembled(bench, markup))
 
 
-def _assembled(bench: Bench, markup: str, *more: Any) -> list[Any]:
+def _assembled(bench: Controller, markup: str, *more: Any) -> list[Any]:
     def pick_weights(x: float, y: float) -> None:
         if bench.state["panel"] == "map":
             with bench.visit.changing():
@@ -119,9 +127,13 @@ def _assembled(bench: Bench, markup: str, *more: Any) -> list[Any]:
     plots = [pn.Column(plot.pane, sizing_mode="stretch_both") for plot in bench.plots.values()]
     bench.sheet = Sheet(bench.visit, bench.hear, markup, [*FIGURES, *_FILES], [*plots, *more])
     bench.refresh()
+    bench.shared.views.add(bench)
     return [bench.visit.alarm, bench.sheet]
 
 
-def _figure(name: str, part: int | None = None, head: str = "") -> str:
-    body = '<div class="picture"></div>' if part is None else f'<div data-part="{part}"></div>'
+def _figure(bench: Controller, name: str, head: str = "") -> str:
+    if name == "drawing":
+        body = '<div class="picture"></div>'
+    else:
+        body = f'<div data-part="{list(bench.plots).index(name)}"></div>'
     return f'<figure data-figure="{name}">{head}<figcaption></figcaption>{body}</figure>'

@@ -19,7 +19,7 @@ from ecapviz.studies import parallel
 from ecapviz.studies.advice import Advice, advise, obstacle
 from ecapviz.studies.experiment import Experiment
 from ecapviz.studies.sweep import sweep
-from ecapviz.views.compare import ranking
+from ecapviz.views.compare import ranking as rankings
 from ecapviz.views.compare.axis import Axis
 from ecapviz.views.kit import controls, layout
 from ecapviz.views.kit.budget import SIZE_KEYS, check_size, too_large
@@ -37,7 +37,8 @@ _SIDE = '<div data-controls="side" style="padding: 4px 12px"></div>'
 
 
 class Compare:
-    """``query`` is that of the Bench, whose set-up this page studies."""
+    """The parts of the Compare page. ``query`` is that of a link to the Bench, whose set-up it
+    studies."""
 
     def __init__(self, query: Mapping[str, Any] | str = "") -> None:
         self.state, problems = State.from_query(query)
@@ -65,35 +66,49 @@ class Compare:
             name: Task(self.visit, *parts[name], output.clear)
             for name, output in self.outputs.items()
         }
+        self._change(self.state)
+
+    @property
+    def settings(self) -> pn.Column:
+        """The preset, the method and the number of trials, for a column at the side."""
+        return layout.column(self.sheet, self.about, self.downloads, margin=0)
+
+    @property
+    def messages(self) -> pn.Column:
+        """Where a bad link or an error is reported."""
+        return layout.column(self.visit.alarm, self.problems, margin=0)
+
+    @property
+    def ranking(self) -> pn.Column:
+        """Every method on the same recordings."""
+        about = (
+            "Each method cleans the same recordings, and as many of a silent nerve. The false "
+            "N1–P2 is the wave that it leaves in those; a false detection is one that also "
+            "passes the test for a response."
+        )
+        return self._section("compare", "Which method suits this set-up?", about)
+
+    @property
+    def advice(self) -> pn.Column:
+        """The changes that would help, ranked."""
+        about = "Each change that you could make is simulated, and ranked."
+        return self._section("advice", "Advice", about)
+
+    @property
+    def sweep(self) -> pn.Column:
+        """A curve over one parameter, or a map over two."""
+        about = "One parameter gives a curve and two a heat map, for the chosen method."
+        return self._section(
+            "sweep", "Sweep", about, *(axis.view for axis in self.axes), self.measure
+        )
+
+    def _section(self, name: str, title: str, about: str, *widgets: Any) -> pn.Column:
+        head = layout.html(layout.heading(title) + layout.small(about))
+        return layout.column(head, *widgets, self.tasks[name].view, self.outputs[name], margin=0)
 
     def page(self) -> pn.Column:
-        def section(name: str, title: str, text: str, *widgets: Any) -> list[Any]:
-            head = layout.html(layout.heading(title) + layout.small(text))
-            return [head, *widgets, self.tasks[name].view, self.outputs[name]]
-
-        main = [
-            self.visit.alarm,
-            self.problems,
-            *section(
-                "compare",
-                "Which method suits this set-up?",
-                "Each method cleans the same recordings, and as many of a silent nerve. The false "
-                "N1–P2 is the wave that it leaves in those; a false detection is one that also "
-                "passes the test for a response.",
-            ),
-            *section(
-                "advice", "Advice", "Each change that you could make is simulated, and ranked."
-            ),
-            *section(
-                "sweep",
-                "Sweep",
-                "One parameter gives a curve and two a heat map, for the chosen method.",
-                *(axis.view for axis in self.axes),
-                self.measure,
-            ),
-        ]
-        self._change(self.state)
-        return layout.page("compare", [self.sheet, self.about, self.downloads], main)
+        main = [self.messages, self.ranking, self.advice, self.sweep]
+        return layout.page("compare", [self.settings], main)
 
     def _hear(self, name: str, value: Any, _: bool) -> None:
         try:
@@ -153,12 +168,12 @@ class Compare:
         tasks = [(self.state.setup, self.state["method"])]
         return lambda job: parallel.results(_advised, tasks, "rankings", stop=job.stop)
 
-    def _show_advice(self, rankings: list[tuple[str, list[Advice]]]) -> None:
+    def _show_advice(self, advised: list[tuple[str, list[Advice]]]) -> None:
         def take(advice: Advice, _: Any) -> None:
             self._apply(advice.changes, advice.method)
             self.tasks["advice"].run()
 
-        ((preface, ranked),) = rankings
+        ((preface, ranked),) = advised
         rows: list[Any] = [layout.html(layout.note(preface, "warning"))] if preface else []
         if ranked and ranked[0].measure == "error":
             rows.append(layout.html(layout.note(study_charts.POOLED)))
@@ -174,15 +189,15 @@ class Compare:
             rows.append(layout.row(apply, layout.html(text, align="center")))
         self.outputs["advice"].objects = rows
 
-    def _compare(self) -> Callable[[Computation], ranking.Ranking]:
+    def _compare(self) -> Callable[[Computation], rankings.Ranking]:
         check_size(self.state.setup)
-        return partial(ranking.rank, self.state.setup, self.trials, self.state["seed"])
+        return partial(rankings.rank, self.state.setup, self.trials, self.state["seed"])
 
-    def _show_comparison(self, found: ranking.Ranking) -> None:
-        chart = ranking.chart(found, self.state["method"])
+    def _show_comparison(self, found: rankings.Ranking) -> None:
+        chart = rankings.chart(found, self.state["method"])
         self.outputs["compare"].objects = [
-            layout.html(ranking.headline(found)),
-            layout.html(ranking.table(found)),
+            layout.html(rankings.headline(found)),
+            layout.html(rankings.table(found)),
             *([plot(chart, 300)] if chart else []),
             self._download("compare.csv", found.table),
         ]

@@ -57,7 +57,7 @@ def method_menu(state: State) -> Control:
 def slider(key: str, help: str, ends: Range, value: float, **more: Any) -> Control:
     """``more`` is its accessible ``name``, its ``curve``, and why it is ``idle``."""
     low, high, step = (shown(key, end) for end in ends)
-    label, digits = names.of_key(key), len(f"{step:.6f}".rstrip("0").split(".")[1])
+    label, digits = names.of_key(key), len(f"{step:.9f}".rstrip("0").split(".")[1])
     scale = {"low": low, "high": high, "step": step, "digits": digits, "unit": KEYS[key].shown_unit}
     more = {"name": label, "value": shown(key, value), **scale, **more}
     return control("slider", key, label, help, **more)

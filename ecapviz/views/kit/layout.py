@@ -115,13 +115,13 @@ def served() -> bool:
 
 
 def page(name: str, side: list[Any], main: list[Any]) -> pn.Column:
-    """Navigation, a column of controls and the rest."""
+    """Navigation, a column of controls and the rest. ``name`` is a route of `PAGES`, or a title."""
     scroll = [_STACK, _SCROLL] if served() else [_STACK]
     columns = [column(*side, stylesheets=[*scroll, _SIDE])] if side else []
     body = row(*columns, column(*main, stylesheets=scroll), margin=0, stylesheets=[_BODY])
     if not served():
         return column(body)
-    pn.state.curdoc.title = f"{PAGES[name]} · ecapviz"
+    pn.state.curdoc.title = f"{PAGES.get(name, name)} · ecapviz"
     links = "".join(
         f'<a href="{route}"{" aria-current=page" * (route == name)}'
         f"{_CARRY * ({route, name} <= {'bench', 'compare'})}>{title}</a>"

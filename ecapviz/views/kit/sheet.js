@@ -80,6 +80,7 @@ function restSoon() {
 
 sheet.receive = shown => {
   if (!("answers" in shown)) return
+  if (shown.moves !== sheet.shown?.moves) restOwed = true  // Python, or another view, has made a change
   sheet.shown = shown
   unanswered = unanswered.filter(message => message[0] > shown.answers)
   if (!unanswered.some(message => message[1] !== "rest")) flush()

@@ -40,6 +40,7 @@ class Sheet(pn.reactive.ReactiveHTML):
     source = param.List(doc="The markup and the script")
     shown = param.List(["{}"], doc="The JSON")
     said = param.List(doc="[serial, name, value, moving] of every message that is unanswered")
+    heard = param.Integer(doc="In a notebook, the serial of the last message that has come")
     parts = param.List()
 
     _debounce: ClassVar[int] = 0
@@ -65,7 +66,7 @@ class Sheet(pn.reactive.ReactiveHTML):
         files: Sequence[Path] = (),
         parts: Sequence[Any] = (),
     ) -> None:
-        every = (*_OWN, *files)
+        every = (*_OWN, *files) if served() else (*_OWN, *files, _HERE / "kernel.js")
         super().__init__(
             source=[markup, _joined(every, ".js")],
             parts=list(parts),
@@ -93,6 +94,8 @@ class Sheet(pn.reactive.ReactiveHTML):
         for serial, name, value, moving in messages:
             if serial > self._serial:
                 self._serial = serial
+                if not served():
+                    self.heard = serial
                 with self._visit.changing():
                     self._hear(name, value, moving)
 

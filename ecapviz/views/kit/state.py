@@ -24,7 +24,7 @@ PANELS = {
 }
 
 
-class _Method(Choice):
+class MethodChoice(Choice):
     """Any method that there is by now, for `add_method` may have brought more."""
 
     __slots__: list[str] = []
@@ -33,11 +33,15 @@ class _Method(Choice):
         lookup(value)
         return str(value)
 
+    def get_range(self) -> dict[str, str]:
+        """The options of the menu that ``pn.Param`` makes."""
+        return {name: name for name in METHODS}
+
 
 class View(Section):
     """The page's own choices. Their URL keys have no prefix."""
 
-    method = _Method(list(METHODS), "How the artifact is cancelled")
+    method = MethodChoice(list(METHODS), "How the artifact is cancelled")
     alpha = Quantity(0.5, (0, 1), "", "Weight of the anodic-first frame")
     beta = Quantity(-1.0, (-1.5, 0.5), "", "Weight of the blank frame")
     order = Count(3, (0, 10), "", "K, the longest delay of the off-nerve filter, in samples")
@@ -46,7 +50,7 @@ class View(Section):
     notch = Choice(["off", "on"], "Remove mains hum; sweeps must be a mains period long")
     baseline = Choice(["off", "on"], "Subtract each sweep's level before the stimulus")
     inverse_filter = Choice(["off", "on"], "Undo the high-pass before cancelling")
-    seed = Count(0, (0, 1e9), "", "Which noise")
+    seed = Count(0, (0, 1e9), "", "Which noise", usual=5)
     panel = Choice(list(PANELS), "The fourth plot")
     artifact_range = Quantity(0, (0, 1e3), "V", "Half height of the artifact plot; 0 is usual", "m")
     ecap_range = Quantity(0, (0, 1e3), "V", "Half height of the ECAP plot; 0 is usual", "µ")
@@ -62,11 +66,29 @@ class State:
     """A set-up, a `View`, and the query string of a pinned state."""
 
     def __init__(self, name: str = "nerve", setup: Setup | None = None) -> None:
-        self.setup, self.pin = setup or preset(name), ""
-        method = PRESETS[name].method
+        self.pin = ""
+        self.use(setup or preset(name))
+        self.view = View(**self._opening)
+
+    def use(self, setup: Setup) -> None:
+        """Take ``setup`` itself, in place of the present one. The view stays as it is."""
+        self.setup = setup
+        method = PRESETS[setup.preset].method
         self._opening = {key: p.default for key, p in VIEW.items()}
         self._opening |= {"method": method, "panel": "map" if "alt" in method else "sources"}
-        self.view = View(**self._opening)
+
+    def become(self, other: "State") -> None:
+        """Take all the values of ``other``. Whoever holds or watches this set-up still does."""
+        self.setup.preset = other.setup.preset
+        self.use(self.setup)
+        self.pin = other.pin
+        for key in KEYS:
+            if self[key] != other[key]:
+                self[key] = other[key]
+
+    def sections(self) -> list[Section]:
+        """Those of the set-up."""
+        return [part for part in vars(self.setup).values() if isinstance(part, Section)]
 
     @classmethod
     def from_query(cls, query: Mapping[str, Any] | str) -> tuple["State", list[str]]:

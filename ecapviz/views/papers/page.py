@@ -44,6 +44,8 @@ def _compute(job: Computation) -> list[Claim]:
 
 
 class Papers:
+    """The parts of the Papers page."""
+
     def __init__(self) -> None:
         self.visit = Visit()
         self.task = Task(self.visit, "Compute afresh", lambda: _compute, self._show, self._clear)
@@ -51,22 +53,29 @@ class Papers:
         self.paper.param.watch(lambda _: self._list(), "value")
         self.claims: list[Claim] = []
         self.rows, self.detail = layout.column(), layout.column()
-
-    def page(self) -> pn.Column:
+        self.detail.styles = {"position": "sticky", "top": "0", "align-self": "start"}
         if layout.served():
             pn.state.onload(self.task.run)
-        self.detail.styles = {"position": "sticky", "top": "0", "align-self": "start"}
-        head = layout.html(
-            layout.heading("Do the papers' claims reproduce?") + layout.small(_ABOUT) + _cited()
-        )
-        main = [
-            self.visit.alarm,
-            head,
-            self.task.view,
-            self.paper,
-            layout.grid(self.rows, self.detail),
-        ]
-        return layout.page("papers", [], main)
+
+    @property
+    def introduction(self) -> pn.Column:
+        """What the page is about, the papers, and where an error is reported."""
+        title = layout.heading("Do the papers' claims reproduce?")
+        head = layout.html(title + layout.small(_ABOUT) + _cited())
+        return layout.column(self.visit.alarm, head, margin=0)
+
+    @property
+    def controls(self) -> pn.Column:
+        """The button that computes the claims, and the choice of a paper."""
+        return layout.column(self.task.view, self.paper, margin=0)
+
+    @property
+    def results(self) -> pn.Column:
+        """The list of claims, and the figure of the one that is chosen."""
+        return layout.grid(self.rows, self.detail)
+
+    def page(self) -> pn.Column:
+        return layout.page("papers", [], [self.introduction, self.controls, self.results])
 
     def _clear(self) -> None:
         self.claims, self.paper.visible = [], False

@@ -8,8 +8,11 @@ from typing import Any
 from ecapviz import io
 from ecapviz.io import analyses
 from ecapviz.io.analyses import Analysis
+from ecapviz.recording import Recording
 
 Names = tuple[str, ...]
+IN_MEMORY = "Recordings from Python"
+"""The name of recordings that come from no file."""
 _MOST_STEPS = 200
 
 
@@ -56,7 +59,24 @@ class Desk:
         self.names: Names = ()
         self.template: Analysis | None = None
         self.together: bool | None = None
+        self.held_files: dict[str, Path] = {}
+        self.held_recordings: list[Recording] = []
+        self._first = Analysis()
         self._histories: dict[Names, History] = {}
+
+    def hold(self, paths: list[Path], recordings: list[Recording], analysis: Analysis) -> Names:
+        """Take the files or the recordings that a program gives, and return their names.
+
+        They start from ``analysis``, as does any file that is uploaded.
+        """
+        names_differ = len({path.name for path in paths}) == len(paths)
+        self.held_files = {path.name if names_differ else str(path): path for path in paths}
+        self.held_recordings = recordings
+        self.files = dict(self.held_files)
+        self._first = analysis
+        if len(paths) > 1:
+            self.together = True
+        return (IN_MEMORY,) if recordings else tuple(self.held_files)
 
     @property
     def title(self) -> str:
@@ -67,9 +87,14 @@ class Desk:
         return [self.files[name] for name in self.names if name in self.files]
 
     @property
+    def file_names(self) -> Names:
+        """The names by which a command could read what is in hand; none if it is in memory."""
+        return () if self.names == (IN_MEMORY,) else self.names
+
+    @property
     def history(self) -> History:
         if self.names not in self._histories:
-            self._histories[self.names] = History(self.template or Analysis())
+            self._histories[self.names] = History(self.template or self._first)
         return self._histories[self.names]
 
     @property
@@ -87,6 +112,8 @@ class Desk:
         there = [
             one for one in (name, *self.names[-1:], *reversed(self.files)) if one in self.files
         ]
+        if not there and self.held_recordings:
+            return (IN_MEMORY,)
         return tuple(there[:1])
 
     def analysis_of(self, name: str) -> Analysis:

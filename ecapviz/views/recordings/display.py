@@ -102,7 +102,7 @@ class Display:
         if not desk.is_series and desk.files.keys() - {*desk.names}:
             options = {name: name for name in (*desk.names, *desk.files)}
             made["files"].append(menu("file", "File in hand", "", options, "".join(desk.names)))
-        if not desk.files:
+        if not (desk.files or desk.held_recordings):
             made["files"].append(buttons({"simulate": "Try a simulated level series"}, ""))
         if desk.paths:
             made["files"].append(forms.typed(analysis, "reading.levels"))

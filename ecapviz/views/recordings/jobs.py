@@ -60,6 +60,15 @@ def read(paths: list[Path], options: dict[str, Any]) -> Reading | Question:
         return Question(error, None)
 
 
+def from_memory(recordings: list[Recording]) -> Reading:
+    """They are known by their samples, as a file is by its contents."""
+    digest = hashlib.sha256()
+    for recording in recordings:
+        for volts in recording.frames.values():
+            digest.update(volts.tobytes())
+    return Reading(recordings, [("", digest.hexdigest())])
+
+
 def simulated_truth() -> str:
     return f"The first fibres fire at {threshold_level(preset('cochlear')) * 1e3:.2g} mA."
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import panel as pn
 
@@ -27,14 +28,29 @@ _FILES = [*FIGURES, *(_HERE / name for name in ("page.css", "page.js", "handles.
 
 
 class Recordings:
-    """One visitor's page: it hears what they do, and has the `Display` follow."""
+    """One view of a visitor's work: it hears what they do, and has the `Display` follow.
 
-    def __init__(self) -> None:
-        self.visit = Visit()
-        self.space = Workspace(self.visit, self.refresh)
+    ``on_news`` is called after any change. A ``twin`` is an earlier view of the same work.
+    """
+
+    def __init__(
+        self, on_news: Callable[[], None] | None = None, twin: "Recordings | None" = None
+    ) -> None:
+        if twin:
+            self.visit: Visit = twin.visit
+            self.space: Workspace = twin.space
+            self.upload: Upload = twin.upload
+            self._views: WeakSet[Recordings] = twin._views
+            self._on_news: Callable[[], None] | None = twin._on_news
+        else:
+            self.visit = Visit()
+            self.space = Workspace(self.visit, self.refresh)
+            limit = io.LIMITS.upload_bytes
+            self.upload = Upload(self.visit, self._arrived, self._refused, limit, multiple=True)
+            self._views = WeakSet()
+            self._on_news = on_news
         self.display = Display(self.visit, self.space, self.refresh)
-        self.downloads, limit = Downloads(self.visit), io.LIMITS.upload_bytes
-        self.upload = Upload(self.visit, self._arrived, self._refused, limit, multiple=True)
+        self.downloads = Downloads(self.visit)
         self._answered, self._resumed, self._owed = 0, not layout.served(), list[str]()
         plots = self.display.plots
         for name in ("waterfall", "growth"):
@@ -44,12 +60,20 @@ class Recordings:
         markup = (_HERE / "page.html").read_text("utf-8")
         markup = markup.replace("SERVED", "served" * layout.served())
         self.sheet = Sheet(self.visit, self._hear, markup, _FILES, parts)
-        self.refresh()
+        self._views.add(self)
+        self._draw()
 
-    def page(self) -> pn.Column:
-        return layout.page("recordings", [], [self.visit.alarm, self.sheet, self.downloads])
+    def body(self) -> pn.Column:
+        return layout.column(self.visit.alarm, self.sheet, self.downloads)
 
     def refresh(self) -> None:
+        """Bring every view up to date."""
+        for view in list(self._views):
+            view._draw()
+        if self._on_news:
+            self._on_news()
+
+    def _draw(self) -> None:
         """A message counts as answered only with its result, so a handle stays where it was put."""
         space, shown = self.space, self.display.content()
         if not space.busy:
@@ -124,7 +148,7 @@ class Recordings:
             for n in files
             if n.lower().endswith(".json") or analyses.FORMAT.encode() in self.upload.head(n, 200)
         ]
-        desk.files = {
+        desk.files = desk.held_files | {
             n: p for n, p in files.items() if n not in saved and not n.endswith("-events.txt")
         }
         desk.template = None
@@ -153,7 +177,12 @@ class Recordings:
         """After a reload, from what the browser has kept."""
         desk, fresh = self.space.desk, not self._resumed
         self._resumed = True
-        if not (kept and fresh) or desk.names:
+        if not (kept and fresh):
+            return
+        if desk.names:  # a program has given the files, so only the work on them comes back
+            if tuple(kept["names"]) == desk.names:
+                desk.resume(kept)
+                self._open(desk.names, kept["chosen"])
             return
         desk.resume(kept)
         self.upload.adopt(kept["key"], kept["files"])
@@ -180,7 +209,9 @@ class Recordings:
             "traces": ("traces.csv", partial(exports.traces_csv, series)),
             "report": (
                 "report.html",
-                partial(series.report, files=files, analysis=analysis, overlay=overlay),
+                partial(
+                    series.report, files=space.desk.file_names, analysis=analysis, overlay=overlay
+                ),
             ),
             "analysis": ("analysis.json", partial(analyses.dumps, analysis)),
         }

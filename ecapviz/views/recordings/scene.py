@@ -52,7 +52,9 @@ def banner(space: Workspace) -> dict[str, Any]:
     head = (
         f"{title}: a response in {found} of {len(series.conditions)}, cleaned by {series.method}."
     )
-    lines = headlines(series) + [jobs.simulated_truth()] * (not space.desk.paths)
+    lines = headlines(series)
+    if space.desk.names == (jobs.SIMULATED,):
+        lines.append(jobs.simulated_truth())
     if not left:
         noted = len(space.outcome.doubts)
         lines += [f"You have noted {noted} doubt{'s' * (noted > 1)}; see below."] * bool(noted)
@@ -126,7 +128,7 @@ def restored(analysis: Analysis, condition: Condition) -> set[str]:
 
 def details(space: Workspace) -> dict[str, Any]:
     """What stands under the plots."""
-    series, analysis, files = space.series, space.analysis, space.desk.names
+    series = space.series
     assert series and space.outcome
     table = tables.readable(series)
     first = max(min(space.chosen - _MOST_ROWS // 2, len(table) - _MOST_ROWS), 0)
@@ -154,9 +156,19 @@ def details(space: Workspace) -> dict[str, Any]:
             for n in tables.cautions(series)
             if not n.is_doubt
         ][:60],
-        "code": [jobs.SIMULATE] * (not space.desk.paths)
-        + [exports.command(files, analysis), exports.python_lines(files, analysis)],
+        "code": _code(space),
     }
+
+
+def _code(space: Workspace) -> list[str]:
+    """The commands, and the lines of Python, that repeat the work."""
+    files = space.desk.file_names
+    lines = []
+    if files == (jobs.SIMULATED,):
+        lines.append(jobs.SIMULATE)
+    if files:
+        lines.append(exports.command(files, space.analysis))
+    return [*lines, exports.python_lines(files, space.analysis)]
 
 
 def ranking(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Keeps one visitor's result in step with their analysis. `page` shows it, and changes it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +14,7 @@ from ecapviz.series.series import Series
 from ecapviz.views.kit.visit import Visit
 from ecapviz.views.kit.work import Computation, Work
 from ecapviz.views.recordings import jobs
-from ecapviz.views.recordings.desk import Desk, Names
+from ecapviz.views.recordings.desk import IN_MEMORY, Desk, Names
 
 
 class Workspace:
@@ -27,6 +28,7 @@ class Workspace:
         self.question: jobs.Question | None = None
         self.failure, self.notice, self.chosen = "", ("", ""), 0
         self.busy = self.slow = False
+        self._is_at_once = False
         self._read_with: object = None
         self._wanted: int | None = None
         self._carried: carry.Carried = []
@@ -106,9 +108,10 @@ class Workspace:
             return
         now, outcome = self.analysis, self.outcome
         if not self.reading or self._read_with != now.reading:
-            self._start(
-                partial(jobs.read, self.desk.paths, dict(now.reading)), partial(self._take, now)
-            )
+            task: Callable[[], object] = partial(jobs.read, self.desk.paths, dict(now.reading))
+            if self.desk.names == (IN_MEMORY,):
+                task = partial(jobs.from_memory, self.desk.held_recordings)
+            self._start(task, partial(self._take, now))
             return
         now = self.desk.history.now = self._applied(now)
         if outcome and _computed(outcome.analysis) == _computed(now):
@@ -135,7 +138,25 @@ class Workspace:
 
     def _start(self, task: Callable[[], object], show: Callable[..., None]) -> None:
         self.busy = True
-        self._work.start(task, show)
+        if self._is_at_once:
+            self._work.now(task, show)
+        else:
+            self._work.start(task, show)
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Within the block, work is done on the spot and not in the background."""
+        self._is_at_once = True
+        try:
+            yield
+        finally:
+            self._is_at_once = False
+
+    def finish(self) -> None:
+        """Do on the spot whatever work is still under way."""
+        if self.busy and not self._is_at_once:
+            with self.at_once():
+                self.update()
 
     def _take(self, asked: Analysis, found: jobs.Reading | jobs.Question) -> None:
         if asked.reading != self.analysis.reading:  # the answer to a newer question is on its way
