@@ -14,6 +14,13 @@ class InputError(ValueError):
 
     When a file leaves something open, ``option`` names the argument of `read` that settles it and
     ``choices`` lists the values that the file offers, so that a page can ask.
+
+    >>> import ecapviz as ev
+    >>> try:
+    ...     ev.preset("cochlea")
+    ... except ev.InputError as error:
+    ...     print(str(error).partition(" Choose")[0])
+    Unknown preset 'cochlea'. Did you mean 'cochlear'?
     """
 
     def __init__(

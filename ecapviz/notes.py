@@ -9,7 +9,11 @@ from typing import Any, Self
 
 
 class Gravity(IntEnum):
-    """What is at stake. All but a `FACT` are doubts, and the gravest doubt is shown first."""
+    """What is at stake. All but a `FACT` are doubts, and the gravest doubt is shown first.
+
+    >>> Gravity.TIMING > Gravity.SIZE > Gravity.FACT
+    True
+    """
 
     FACT = 0
     """It only says what was done."""

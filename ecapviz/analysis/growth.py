@@ -85,6 +85,16 @@ def growth(
     ``levels`` are the stimulus levels, in any unit and any order, and ``measurements`` holds what
     `measure` returned for each. ``measure`` names the size to follow: "amplitude", "peak_to_peak"
     or "peak". By default it is the one that suits the waves.
+
+    It returns a `Growth`, whose threshold is in the levels' unit, and its slope in V per that unit.
+
+    >>> import ecapviz as ev
+    >>> levels = [1e-4, 5e-4, 7e-4, 9e-4]
+    >>> setups = [ev.preset("cochlear", {"stimulus.level": level}) for level in levels]
+    >>> found = [ev.measure(ev.cancel(ev.simulate(setup), "galt+gb")) for setup in setups]
+    >>> curve = ev.growth(levels, found)
+    >>> curve.last_silent <= curve.threshold <= curve.first_clear
+    True
     """
     if measure is not None and not (isinstance(measure, str) and measure in _MEASURES):
         raise InputError(f"measure must be amplitude, peak_to_peak or peak, not {measure!r}.")
@@ -210,6 +220,7 @@ def velocity(distances: ArrayLike, latencies: ArrayLike) -> Velocity:
     """Return the conduction velocity from ``latencies``, in s, at two or more ``distances``, in m.
 
     A line is fitted to latency against distance, so a delay that is common to all does not matter.
+    The `Velocity` holds the ``velocity`` and its ``error``, in m/s.
 
     >>> round(velocity([0.10, 0.20], [2.5e-3, 4.5e-3]).velocity)
     50

@@ -36,6 +36,15 @@ def velocities_from_one(
     This fits c(t) = Σ w·f(t − L/v), where c is the response, L the ``distance`` from the stimulus,
     and f the waveform of one ``fibre``, as a function of an array of times. Where the waveform
     depends on the velocity, give instead each velocity's response at ``time``, as a row.
+
+    ``time`` is in s, ``distance`` in m and ``velocities`` in m/s. The weights add up to 1.
+
+    >>> def fibre(time):
+    ...     return np.exp(-((time / 2e-4) ** 2))
+    >>> time = np.arange(500) / 5e4
+    >>> response = 3 * fibre(time - 0.12 / 40) + fibre(time - 0.12 / 60)
+    >>> velocities_from_one(time, response, 0.12, [40, 50, 60], fibre).round(2)
+    array([0.75, 0.  , 0.25])
     """
     time = _checked_time(time)
     response = _checked_response("response", response)
@@ -58,6 +67,16 @@ def velocities_from_two(
     ``near`` and ``far`` are sampled at ``time``, at the two ``distances`` from the stimulus. With
     the right weights, spreading each response by the other's delays gives the same trace, since
     each has then been spread by both. A response that ends early counts as zero from there on.
+
+    ``time`` is in s, ``distances`` in m and ``velocities`` in m/s. The weights add up to 1.
+
+    >>> def fibre(time):
+    ...     return np.exp(-((time / 2e-4) ** 2))
+    >>> time = np.arange(500) / 5e4
+    >>> near = 3 * fibre(time - 0.12 / 40) + fibre(time - 0.12 / 60)
+    >>> far = 3 * fibre(time - 0.24 / 40) + fibre(time - 0.24 / 60)
+    >>> velocities_from_two(time, near, far, (0.12, 0.24), [40, 50, 60]).round(2)
+    array([0.75, 0.  , 0.25])
     """
     time = _checked_time(time)
     near = _checked_response("near response", near)

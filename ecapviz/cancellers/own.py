@@ -22,12 +22,18 @@ def add_method(
 ) -> None:
     """Make ``function`` a method, for as long as this program runs. A second call replaces it.
 
-    It returns the cleaned trace, in V, with NaN where it has no answer. Its arguments are filled by
+    ``function`` gives the cleaned trace, in V, with NaN where it has none. It gets its arguments by
     name: each of ``frames`` is an array in V, ``time`` is in s, ``window`` is the (start, stop) of
     the response, ``usable`` marks the samples past the spike, and ``frames`` holds all the frames.
     Arguments with other names take the frames in order, after the time if there is one more.
 
-    ``add_method("mean", lambda ac, ca: (ac + ca) / 2, ["ac", "ca"])`` is the same as ``alt``.
+    Nothing is returned. From then on ``name`` works wherever a method's name does. This one is the
+    same as "alt":
+
+    >>> import ecapviz as ev
+    >>> ev.add_method("mean", lambda ac, ca: (ac + ca) / 2, ["ac", "ca"])
+    >>> ev.cancel(ev.simulate(ev.preset("cochlear")), "mean").frames
+    ('ac', 'ca')
     """
     if not (isinstance(name, str) and name.strip()):
         raise InputError(f"A method's name must be some text, not {name!r}.")

@@ -293,6 +293,11 @@ def artifact_at_input(setup: Setup, time: ArrayLike) -> Array:
 
     It is the voltage between the amplifier's inputs, V(R+) − V(R−), in V: McGill's V_R. ``time``
     holds any times, in s from the onset of the stimulus, and the result has its shape.
+
+    >>> import ecapviz as ev
+    >>> volts = ev.artifact_at_input(ev.preset("bath-b"), [-1e-3, 1e-4, 2e-3])
+    >>> bool(volts[0] == 0 and abs(volts[1]) > abs(volts[2]))
+    True
     """
     expect_setup(setup)
     times = _finite_times(time)

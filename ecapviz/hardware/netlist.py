@@ -18,6 +18,12 @@ def spice_netlist(setup: Setup) -> str:
     """Return the text of a netlist for ngspice, whose node ``out`` is `artifact_at_input`.
 
     It holds numbers and fixed names only. A volume conductor may need negative resistors.
+
+    Its values are in SI units.
+
+    >>> import ecapviz as ev
+    >>> ev.spice_netlist(ev.preset("bath-c")).splitlines()[0]
+    'ecapviz: the stimulus artifact at the amplifier input is v(out)'
     """
     expect_setup(setup)
     circuit = build(setup)

@@ -21,7 +21,16 @@ FilePath = str | os.PathLike[str]
 
 
 def write_atomic(path: FilePath, data: bytes | str, inputs: Iterable[FilePath] = ()) -> None:
-    """Write the whole file or nothing, and never over one of ``inputs``. Text becomes UTF-8."""
+    """Write all of ``data`` to ``path`` or nothing, and never over one of the files ``inputs``.
+
+    Text becomes UTF-8, and missing folders are made. Nothing is returned.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_atomic(f"{folder}/note.txt", "312 µV")
+    ...     Path(folder, "note.txt").read_text(encoding="utf-8")
+    '312 µV'
+    """
     if not isinstance(data, bytes | bytearray | memoryview | str):
         raise InputError(f"Expected text or bytes to write, not a {type(data).__name__}.")
     several = isinstance(inputs, Iterable) and not isinstance(inputs, str)
@@ -48,7 +57,14 @@ def write_atomic(path: FilePath, data: bytes | str, inputs: Iterable[FilePath] =
 
 
 def table_csv(table: "pd.DataFrame") -> str:
-    """A table as CSV text, with its format version in the last column. Text stays text."""
+    """Return the DataFrame ``table`` as CSV text, with its format version in the last column.
+
+    Numbers keep their units. Text stays text, even where a spreadsheet would see a formula.
+
+    >>> import pandas as pd
+    >>> table_csv(pd.DataFrame({"label": ["=left"], "amplitude": [3e-4]})).splitlines()
+    ['label,amplitude,ecapviz_table', "'=left,0.0003,1"]
+    """
     import pandas as pd
 
     expect(table, pd.DataFrame, "give what series.table, compare or sweep returns")
@@ -56,7 +72,17 @@ def table_csv(table: "pd.DataFrame") -> str:
 
 
 def write_frames(path: FilePath, recordings: Recording | Iterable[Recording]) -> None:
-    """Save frames as a CSV that `read` gives back. Single sweeps and notes are not saved."""
+    """Save the frames of ``recordings`` to ``path``, in V and s, as a CSV that `read` gives back.
+
+    Single sweeps and notes are not saved. Nothing is returned.
+
+    >>> import tempfile
+    >>> import ecapviz as ev
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ev.io.write_frames(f"{folder}/frames.csv", ev.simulate(ev.preset("nerve")))
+    ...     ev.read(f"{folder}/frames.csv")
+    [<Recording: ac, ca, blank; 0.8 mA; 40 kHz>]
+    """
     write_atomic(path, frames_csv(recordings))
 
 

@@ -14,6 +14,9 @@ class Limits:
     - ``upload_bytes``: a file sent to a page. `read` takes larger binary files from disk.
     - ``unpacked_bytes``: a file that must be read whole (text, xlsx, MAT, npz), once unpacked.
     - ``samples``: one channel, and the sweeps cut from it.
+
+    >>> LIMITS.samples
+    150000000
     """
 
     upload_bytes: int = 1_000_000_000

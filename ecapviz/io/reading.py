@@ -83,6 +83,9 @@ class Preview:
 
     ``traces`` holds x and y by name, thinned to their minima and maxima, in the file's units.
     x is in s, or in samples if the name says so.
+
+    >>> list(Preview("text", ["1 channel"], {"EMG": ([0, 1e-3], [0.2, 0.3])}).traces)
+    ['EMG']
     """
 
     format: str

@@ -38,11 +38,27 @@ def loads(data: bytes | str) -> tuple[Setup, dict[str, Any]]:
 
 
 def save_setup(setup: Setup, path: str | PathLike[str]) -> None:
-    """Write ``setup`` to a JSON file."""
+    """Write every value of ``setup``, in SI units, to the JSON file ``path``; return nothing.
+
+    >>> import tempfile
+    >>> import ecapviz as ev
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ev.save_setup(ev.preset("nerve"), f"{folder}/rig.json")
+    ...     ev.load_setup(f"{folder}/rig.json")
+    <Setup: preset nerve>
+    """
     expect(setup, Setup, "give the set-up first, and then the path")
     write_atomic(path, dumps(setup))
 
 
 def load_setup(path: str | PathLike[str]) -> Setup:
-    """Read a file from `save_setup` or from the Bench."""
+    """Return the `Setup` in the file ``path``, from `save_setup` or from the Bench, in SI units.
+
+    >>> import tempfile
+    >>> import ecapviz as ev
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ev.save_setup(ev.preset("nerve", {"stimulus.level": 1e-3}), f"{folder}/rig.json")
+    ...     ev.load_setup(f"{folder}/rig.json")["stimulus.level"]
+    0.001
+    """
     return loads(stored.contents(path, "setup", LARGEST))[0]

@@ -348,7 +348,7 @@ PRESETS = {
 
 
 def preset(name: str = "nerve", overrides: Values | None = None) -> Setup:
-    """Return a fresh `Setup` with the values of the preset ``name``.
+    """Return a fresh `Setup` with the values of the preset ``name``. `presets` lists them.
 
     ``overrides`` changes some of them. It gives the new values by key, in SI units.
 

@@ -49,9 +49,17 @@ def clean(
     windows, in place of ``window``; each gets its rows and its growth curve. ``options`` are those
     of `cancel`.
 
-    ``stimulus`` is a time on the recordings' clock, or "auto" for the one that is found; windows
+    ``stimulus`` is a time in s on the recordings' clock, or "auto" for the one found; windows
     and latencies then count from it. ``corrections`` move peaks, overrule verdicts, and drop or
     restore sweeps, as in ``[{"what": "verdict", "value": "none", "level": 2e-4}]``.
+
+    ``recordings`` are what `read` or `simulate` returns. ``window``, ``n1_window`` and
+    ``p2_window`` are (start, stop) in s, as for `cancel` and `measure`. It returns a `Series`.
+
+    >>> import ecapviz as ev
+    >>> recording = ev.simulate(ev.preset("cochlear"))
+    >>> ev.clean(recording)
+    <Series: 1 condition by joint; 1 response; no doubts>
     """
     recordings = list(recordings) if isinstance(recordings, Iterable) else [recordings]
     for recording in recordings:

@@ -29,7 +29,10 @@ def given(count: int, options: Options) -> list[Level]:
 
 
 def in_names(names: Sequence[str], unit: str | None = None) -> list[Level] | None:
-    """The one number that differs between the names and has a unit, or is given ``unit``.
+    """Return the stimulus level in each of the files' ``names``, or None if they hold none.
+
+    It is the one number that differs between the names and has a unit, or is given ``unit``, such
+    as "mA". Each level comes as (value, unit), with a current in A and a voltage in V.
 
     >>> in_names(["rat3_0p5mA_1.abf", "rat3_800uA_2.abf"])
     [(0.0005, 'A'), (0.0008, 'A')]
