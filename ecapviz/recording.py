@@ -6,6 +6,8 @@ brief *spike*, during the pulse, and a long *tail*, on which the response lies.
 
 Units are SI. Time zero is the onset of the probe stimulus. A span of time holds its start but not
 its stop.
+
+The methods that print, plot or tabulate an object import their work when they are called.
 """
 
 import hashlib
@@ -13,14 +15,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ecapviz.display import Summarised, Summary
 from ecapviz.errors import InputError, unknown
+from ecapviz.formatting import counted, time_span
 from ecapviz.lazy import Deferred
 from ecapviz.notes import Note, as_notes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Array = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
@@ -68,6 +75,10 @@ class Sweep(NamedTuple):
         """Its name among the sweeps of all frames."""
         return self.name if self.frame == "signal" else f"{self.frame} {self.name}"
 
+    def __repr__(self) -> str:
+        dropped = f"dropped ({self.dropped})" if self.dropped else ""
+        return Summary("Sweep", [self.key, counted(len(self.volts), "sample"), dropped]).line()
+
 
 @dataclass(frozen=True, eq=False)
 class Truth:
@@ -80,9 +91,12 @@ class Truth:
     responses: Mapping[str, Array]
     artifacts: Mapping[str, Array]
 
+    def __repr__(self) -> str:
+        return f"<Truth: responses and artifacts of {', '.join(self.responses)}>"
 
-@dataclass(frozen=True, eq=False)
-class Recording:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording(Summarised):
     """The averaged frames of one condition, in V, on one evenly spaced ``time`` axis, in s.
 
     All but ``time`` and ``frames`` is optional:
@@ -100,12 +114,16 @@ class Recording:
     - ``notes``: what a user should know about how the data were read.
     - ``sweep_names``, ``sweep_marks``: by frame, each sweep's name and its own clipped samples.
     - ``dropped``: the sweeps that are in no mean. `singles` gives them with the others.
+
+    >>> time = np.arange(-20, 100) / 20e3
+    >>> Recording(time, {"signal": np.zeros(120)}, level=0.8e-3, level_unit="A")
+    <Recording: signal; 0.8 mA; 20 kHz>
     """
 
     time: Array
     frames: Mapping[str, Array]
-    sweeps: Mapping[str, Array] = field(default_factory=dict, repr=False)
-    clipped: Mapping[str, Mask] = field(default_factory=dict, repr=False)
+    sweeps: Mapping[str, Array] = field(default_factory=dict)
+    clipped: Mapping[str, Mask] = field(default_factory=dict)
     level: float | None = None
     level_unit: str = ""
     label: str = ""
@@ -114,11 +132,11 @@ class Recording:
     interval: float | None = None
     distance: float | None = None
     notes: tuple[Note, ...] = ()
-    truth: Truth | None = field(default=None, repr=False)
+    truth: Truth | None = None
     onset: float = 0.0
-    sweep_names: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
-    sweep_marks: Mapping[str, Mask] = field(default_factory=dict, repr=False)
-    dropped: tuple[Sweep, ...] = field(default=(), repr=False)
+    sweep_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sweep_marks: Mapping[str, Mask] = field(default_factory=dict)
+    dropped: tuple[Sweep, ...] = ()
 
     def __post_init__(self) -> None:
         time = _checked_time(self.time)
@@ -141,11 +159,18 @@ class Recording:
         clipped: Mapping[str, ArrayLike] | None = None,
         **details: Any,
     ) -> "Recording":
-        """Average single sweeps (one per row, in V) into frames.
+        """Return the `Recording` whose frames are the means of single sweeps.
+
+        ``time`` is in s. ``sweeps`` maps the name of each frame to its sweeps, one per row, in V.
+        ``details`` are any other fields of a `Recording`, such as its ``level``.
 
         A NaN is left out of its own sample's mean and marks that sample as clipped. Where every
         sweep is NaN the frame is bridged by a straight line, so that nothing spreads.
         ``clipped`` gives further marks, by sweep or by sample.
+
+        >>> recording = Recording.from_sweeps(np.arange(8) / 1e4, {"signal": [[1] * 8, [3] * 8]})
+        >>> recording.frames["signal"]
+        array([2., 2., 2., 2., 2., 2., 2., 2.])
         """
         if not isinstance(sweeps, Mapping):
             raise InputError("sweeps maps each frame to its sweeps, as in {'signal': rows}.")
@@ -167,7 +192,13 @@ class Recording:
         return cls(time, frames, blocks, frame_marks, sweep_marks=sweep_marks, **details)
 
     def singles(self) -> list[Sweep]:
-        """Every sweep, frame by frame: first those in the mean, and then those that are dropped."""
+        """Return every `Sweep`, frame by frame: first those in the mean, then the dropped ones.
+
+        Each has its ``frame``, its ``name``, its ``volts`` in V, and why it is ``dropped``, if so.
+
+        >>> Recording.from_sweeps(np.arange(8) / 1e4, {"signal": np.ones((2, 8))}).singles()
+        [<Sweep: 1; 8 samples>, <Sweep: 2; 8 samples>]
+        """
         found = []
         for frame, block in self.sweeps.items():
             names = self.sweep_names.get(frame) or [str(i + 1) for i in range(len(block))]
@@ -190,7 +221,13 @@ class Recording:
         return self.clipped[frame] & in_every_sweep
 
     def averaging(self, singles: Sequence[Sweep]) -> "Recording":
-        """A copy whose frames are the means of those of ``singles`` that are not dropped."""
+        """Return a copy whose frames are the means, in V, of the ``singles`` that are not dropped.
+
+        >>> recording = Recording.from_sweeps(np.arange(8) / 1e4, {"signal": [[1] * 8, [9] * 8]})
+        >>> first, second = recording.singles()
+        >>> recording.averaging([first, second._replace(dropped="it moved")]).frames["signal"]
+        array([1., 1., 1., 1., 1., 1., 1., 1.])
+        """
         volts: dict[str, ArrayLike] = {}
         marks: dict[str, ArrayLike] = {}
         names = {}
@@ -216,8 +253,48 @@ class Recording:
 
     @property
     def step(self) -> float:
-        """The sampling interval, in s."""
+        """The sampling interval, in s.
+
+        >>> Recording(np.arange(9) / 1e3, {"signal": np.zeros(9)}).step
+        0.001
+        """
         return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
+
+    def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
+        """Plot the frames in µV against ms, with the window and the true response if known.
+
+        It returns a HoloViews overlay; or, given Matplotlib axes as ``ax``, it draws on those and
+        returns them. ``label`` takes the place of the level in the legend. The limits suit the
+        response, so the spike may leave the plot.
+
+        >>> import ecapviz as ev
+        >>> from matplotlib.figure import Figure
+        >>> ev.simulate(ev.preset("cochlear")).plot(ax=Figure().add_subplot()).get_ylabel()
+        'Recorded (µV)'
+        """
+        from ecapviz.report.object_charts import of_recording
+        from ecapviz.views.kit.plotting import plotted
+
+        return plotted(of_recording(self, label), ax)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return the frames as a DataFrame, with a row for each frame and sample.
+
+        Its columns are ``label``, ``level``, ``level_unit``, ``frame``, ``time`` in s, ``volts``
+        and ``clipped``. A simulated recording adds its ``true_response``, in V.
+
+        >>> recording = Recording(np.arange(8) / 1e4, {"ac": np.ones(8), "ca": -np.ones(8)})
+        >>> recording.to_dataframe().shape
+        (16, 7)
+        """
+        from ecapviz.report.tidy import of_recording
+
+        return of_recording(self)
+
+    def _summary(self) -> Summary:
+        from ecapviz.summaries import of_recording
+
+        return of_recording(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,6 +333,11 @@ class Trace:
         contents = b"|".join(np.array(value, float).tobytes() for value in values)
         return hashlib.sha1(contents).digest()
 
+    def __repr__(self) -> str:
+        samples = f"{self.usable.sum()} of {len(self.time)} samples usable"
+        templates = counted(len(self.templates), "template")
+        return f"<Trace: {samples}; window {time_span(self.window)}; {templates}>"
+
     # Two traces with the same contents are equal, so that their fit is made only once.
     def __hash__(self) -> int:
         return hash(self._digest)
@@ -264,8 +346,8 @@ class Trace:
         return isinstance(other, Trace) and self._digest == other._digest
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Summarised):
     """A cleaned trace: ``ecap + artifact`` is the data that the method started from, in V.
 
     - ``weights``: what the method fitted or was given.
@@ -279,6 +361,14 @@ class Result:
     - ``polarity``: −1 if N1, the first of the two measured peaks, is a trough; +1 if it is a peak.
       If `cancel` was not given it, it is found from the data when it is first read.
     - ``trace``: ``observed`` and ``templates``, with all else that detection needs.
+
+    ``time``, ``window`` and ``fit`` are in s.
+
+    >>> import ecapviz as ev
+    >>> recording = ev.simulate(ev.preset("cochlear"))
+    >>> result = ev.cancel(recording, "alt+b")
+    >>> result.frames, result.window
+    (('ac', 'ca', 'blank'), (0.00015, 0.001))
     """
 
     time: Array
@@ -291,19 +381,58 @@ class Result:
     sources: tuple[str, ...]
     window: Span
     fit: tuple[Span, ...]
-    usable: Mask = field(repr=False)
-    observed: Array = field(repr=False)
-    templates: Array = field(repr=False)
+    usable: Mask
+    observed: Array
+    templates: Array
     interval: Span | None = None
     polarity: Deferred[int] = Deferred(TROUGH_FIRST)
-    trace: Trace | None = field(default=None, repr=False)
+    trace: Trace | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_notes(self.warnings))
 
+    def plot(
+        self, ax: Any = None, *, truth: Recording | None = None, label: str | None = None
+    ) -> Any:
+        """Plot the cleaned trace in µV against ms, with its window. What is not usable is pale.
 
-@dataclass(frozen=True)
-class Measurement:
+        It returns a HoloViews overlay; or, given Matplotlib axes as ``ax``, it draws on those and
+        returns them. ``label`` takes the place of the method in the legend. A result does not know
+        the true response: to add it, give the simulated recording as ``truth``.
+
+        >>> import ecapviz as ev
+        >>> recording = ev.simulate(ev.preset("cochlear"))
+        >>> plain = ev.cancel(recording, "alt").plot(label="Plain mean")
+        >>> both = plain * ev.cancel(recording, "alt+b").plot(truth=recording)
+        >>> type(both).__name__
+        'Overlay'
+        """
+        from ecapviz.report.object_charts import of_result
+        from ecapviz.views.kit.plotting import plotted
+
+        return plotted(of_result(self, truth, label), ax)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return the traces as a DataFrame, with a row for each sample.
+
+        ``time`` is in s. ``recorded`` is the sum of ``artifact`` and ``ecap``, all in V.
+
+        >>> import ecapviz as ev
+        >>> list(ev.cancel(ev.simulate(ev.preset("cochlear")), "alt").to_dataframe())
+        ['method', 'time', 'recorded', 'artifact', 'ecap', 'usable']
+        """
+        from ecapviz.report.tidy import of_result
+
+        return of_result(self)
+
+    def _summary(self) -> Summary:
+        from ecapviz.summaries import of_result
+
+        return of_result(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Measurement(Summarised):
     """The peaks of a cleaned trace, in V and s.
 
     ``quality`` is our own Q, from 0 to 10. ``verdict`` is "response", "none" or "cannot tell";
@@ -315,6 +444,11 @@ class Measurement:
     - ``peak_to_peak``; ``peak``: the turning point furthest from the baseline, with its sign.
     - ``area``: between the trace and the baseline, whatever the side, in V·s.
     - ``slope``: from 20 to 80 % of the first large phase, in V/s; ``onset_latency``: its 10 %.
+
+    >>> import ecapviz as ev
+    >>> found = ev.measure(ev.cancel(ev.simulate(ev.preset("cochlear")), "joint"))
+    >>> found.verdict, found.n1_latency < found.p2_latency
+    ('response', True)
     """
 
     amplitude: float
@@ -336,6 +470,11 @@ class Measurement:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_notes(self.warnings))
+
+    def _summary(self) -> Summary:
+        from ecapviz.summaries import of_measurement
+
+        return of_measurement(self)
 
 
 def rms(volts: Array) -> float:

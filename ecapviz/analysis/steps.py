@@ -14,6 +14,7 @@ from scipy.signal import butter, lfilter
 from ecapviz.analysis import windows
 from ecapviz.analysis.arguments import as_number, expect_recording
 from ecapviz.errors import InputError, unknown
+from ecapviz.formatting import microvolts
 from ecapviz.recording import Array, Mask, Recording, Span, Truth, within
 
 # The sample just before the onset may already hold the spike's edge, so the baseline ends this
@@ -43,11 +44,23 @@ class Statistics(NamedTuple):
     deviation: Array
     peak_to_peak: float
 
+    def __repr__(self) -> str:
+        return (
+            f"<Statistics: mean and deviation of {len(self.mean)} samples; "
+            f"peak-to-peak {microvolts(self.peak_to_peak)}>"
+        )
+
 
 def statistics(recording: Recording, frame: str = "signal") -> Statistics:
     """Return the figures of Panskus 2023, II.C, for the sweeps of one ``frame``, in V.
 
     The deviation is NaN wherever there are not two sweeps to compare.
+
+    >>> import ecapviz as ev
+    >>> sweeps = [[1e-6] * 8, [2e-6] * 8, [3e-6] * 8]
+    >>> recording = ev.Recording.from_sweeps(np.arange(8) / 1e4, {"signal": sweeps})
+    >>> ev.statistics(recording).deviation * 1e6
+    array([1., 1., 1., 1., 1., 1., 1., 1.])
     """
     expect_recording(recording, "statistics")
     if not isinstance(frame, str) or frame not in recording.frames:
@@ -64,6 +77,11 @@ def baseline(recording: Recording, span: Span | None = None) -> Recording:
     """Return ``recording`` with each sweep's mean over ``span``, (start, stop) in s, subtracted.
 
     By default that is the time before the stimulus or, if none was recorded, the last tenth.
+
+    >>> import ecapviz as ev
+    >>> recording = ev.Recording(np.arange(-4, 4) / 1e4, {"signal": [5, 5, 5, 5, 9, 7, 6, 5]})
+    >>> ev.baseline(recording).frames["signal"]
+    array([0., 0., 0., 0., 4., 2., 1., 0.])
     """
     expect_recording(recording, "baseline")
     if span is None:
@@ -93,6 +111,14 @@ def inverse_filter(recording: Recording, tau: float) -> Recording:
 
     This adds the trace's integral over ``tau``. An offset would thus grow into a ramp, so correct
     the baseline first.
+
+    It returns a new `Recording`. Here a step of 1 V, which the high-pass let decay, is restored:
+
+    >>> import ecapviz as ev
+    >>> time = np.arange(1000) / 1e5
+    >>> recording = ev.Recording(time, {"signal": np.exp(-time / 0.01)})
+    >>> ev.inverse_filter(recording, tau=0.01).frames["signal"][::333].round(2)
+    array([1., 1., 1., 1.])
     """
     expect_recording(recording, "inverse_filter")
     tau = as_number("high-pass time constant", tau, "give it in seconds, as in 0.01")
@@ -112,6 +138,15 @@ def notch(recording: Recording, frequency: float = 50.0, window: Span | None = N
     artifact would make it ring. So it starts in the steady state of the hum that is fitted to each
     sweep, and sees only that hum from the stimulus to the end of the response ``window``, which is
     (start, stop) in s and by default the recording's own.
+
+    It returns a new `Recording`. Here less than 1 µV is left of 100 µV of hum:
+
+    >>> import ecapviz as ev
+    >>> time = np.arange(-200, 600) / 1e4
+    >>> hum = 100e-6 * np.sin(2 * np.pi * 50 * time)
+    >>> recording = ev.Recording(time, {"signal": hum}, window=(2e-3, 8e-3), spike_end=1e-3)
+    >>> bool(np.ptp(ev.notch(recording, 50).frames["signal"]) < 1e-6)
+    True
     """
     expect_recording(recording, "notch")
     frequency = as_number("mains frequency", frequency, "give it in Hz, as in 50 or 60")

@@ -13,6 +13,7 @@ These can wait:
 
 - `bar`: the mathematics of the field in a limb or a trough, which `tissue` uses.
 - `parameters`: how a parameter checks and shows its value. It holds no physics.
+- `summary`: what a set-up prints of itself.
 """
 
 from ecapviz.lazy import on_first_use

@@ -9,6 +9,7 @@ from itertools import combinations
 from operator import attrgetter
 from typing import Any, NamedTuple, get_type_hints
 
+from ecapviz.display import Summarised, Summary
 from ecapviz.errors import InputError, expect, unknown
 from ecapviz.models import sections
 from ecapviz.models.parameters import Section
@@ -22,13 +23,19 @@ class Contact(NamedTuple):
     radius: float
 
 
-class Setup:
+class Setup(Summarised):
     """Everything on the bench, in SI units. Start from `preset`.
 
     ``setup["stimulus.level"]`` and ``setup.stimulus.level`` are the same parameter.
 
     ``Setup(preset, values)`` takes ``values`` by key, and gives every other parameter the default
     of its section. Here ``preset`` is only a label, which says where the values came from.
+
+    >>> import ecapviz as ev
+    >>> setup = ev.preset("cochlear")
+    >>> setup["stimulus.level"] = 0.9e-3
+    >>> setup
+    <Setup: preset cochlear; stimulus.level = 0.9 mA>
     """
 
     stimulus: sections.Stimulus
@@ -67,22 +74,38 @@ class Setup:
     def __reduce__(self) -> tuple[Any, ...]:
         return Setup, (self.preset, self.values())
 
-    def __repr__(self) -> str:
-        return f"<Setup from preset {self.preset!r}>"
+    def _summary(self) -> Summary:
+        from ecapviz.models.summary import of_setup
+
+        return of_setup(self)
 
     def values(self) -> dict[str, Any]:
-        """Return every key with its value."""
+        """Return a dictionary of every key with its value, in SI units.
+
+        >>> Setup().values()["stimulus.level"]
+        0.003
+        """
         return dict(zip(PARAMETERS, _ALL_VALUES(self), strict=True))
 
     def replace(self, changes: Mapping[str, object]) -> "Setup":
-        """Return a checked copy in which the keys of ``changes`` have their new values."""
+        """Return a checked copy in which the keys of ``changes`` have new values, in SI units.
+
+        >>> setup = Setup()
+        >>> setup.replace({"stimulus.level": 1e-3})["stimulus.level"], setup["stimulus.level"]
+        (0.001, 0.003)
+        """
         changed = Setup(self.preset, self.values() | as_dict(changes))
         changed.check()
         return changed
 
     @property
     def pulse_duration(self) -> float:
-        """The time from the onset of a pulse to the end of its last phase, in s."""
+        """The time from the onset of a pulse to the end of its last phase, in s.
+
+        >>> setup = Setup(values={"stimulus.shape": "biphasic", "stimulus.phase_width": 1e-4})
+        >>> setup.pulse_duration
+        0.0002
+        """
         stimulus = self.stimulus
         if stimulus.shape == "monophasic":
             return stimulus.phase_width
@@ -90,13 +113,22 @@ class Setup:
 
     @property
     def distance(self) -> float:
-        """The distance along the nerve from the cathode to the active electrode, in m."""
+        """The distance along the nerve from the cathode to the active electrode, in m.
+
+        >>> Setup(values={"layout.cathode_x": 0.01, "layout.active_x": 0.05}).distance
+        0.04
+        """
         return abs(self.layout.active_x - self.layout.cathode_x)
 
     def contacts(self, off_nerve: bool = False) -> dict[str, Contact]:
         """Return the contact of each electrode in use, by name, and refuse any that overlap.
 
         With ``off_nerve``, McGill's second recording pair takes the place of the first.
+
+        Places and radii are in m.
+
+        >>> Setup().contacts()["cathode"]
+        Contact(x=0.01, y=0, radius=0.000165)
         """
         layout = self.layout
         radius = self.electrodes.diameter * self.electrodes.size / 2
@@ -115,7 +147,14 @@ class Setup:
         return contacts
 
     def check(self) -> None:
-        """Refuse values that are each within bounds but do not go together."""
+        """Refuse values that are each within bounds but do not go together.
+
+        It raises an `InputError`, or else returns nothing.
+
+        >>> Setup(values={"nerve.slowest": 60, "nerve.fastest": 50}).check()
+        Traceback (most recent call last):
+        ecapviz.errors.InputError: nerve.slowest must not exceed nerve.fastest.
+        """
         self.contacts()
         if self.nerve.slowest > self.nerve.fastest:
             raise InputError("nerve.slowest must not exceed nerve.fastest.")

@@ -45,8 +45,13 @@ class Overlay(NamedTuple):
 
 def times(conditions: Sequence[Condition]) -> Span:
     """From before the stimulus to well after the windows, in ms."""
-    time, windows = conditions[0].result.time, np.array([c.result.window for c in conditions])
-    start, stop = windows.min(), windows.max()
+    return times_around(conditions[0].result.time, [c.result.window for c in conditions])
+
+
+def times_around(time: Array, windows: Sequence[Span]) -> Span:
+    """The same, for a ``time`` axis and ``windows`` that are given in s."""
+    start = np.min(windows)
+    stop = np.max(windows)
     earliest = max(time[0], min(0.0, start) - 0.1 * stop)
     if time[0] < 0.4 * stop:  # even a record that starts after the stimulus leaves room for it
         earliest = min(earliest, -0.03 * stop)
@@ -58,7 +63,7 @@ def scale(series: Series) -> tuple[float, str]:
     return (1e3, "mV") if series.largest().measurement.peak_to_peak >= 1e-3 else (1e6, "µV")
 
 
-def _cleaned(result: Result) -> Array:
+def cleaned_volts(result: Result) -> Array:
     """With gaps for the spike and for clipped samples."""
     onset = result.trace.onset if result.trace else 0.0
     before = result.time < onset - 1.5 * (result.time[1] - result.time[0])
@@ -127,12 +132,12 @@ def cleaned(
 ) -> Chart:
     """A page that names the peaks on their handles does not want them ``named`` here."""
     result, own, (factor, unit) = condition.result, series.waves_of(condition), scale(series)
-    ms, volts = result.time * 1e3, _cleaned(result) * factor
+    ms, volts = result.time * 1e3, cleaned_volts(result) * factor
     layers, seen = [_windows(own)], [volts]
     if overlay:
         other = overlay.like(condition).result
         layers.append(
-            Layer(overlay.name, other.time * 1e3, _cleaned(other) * factor, "line", "green")
+            Layer(overlay.name, other.time * 1e3, cleaned_volts(other) * factor, "line", "green")
         )
         seen.append(np.interp(result.time, other.time, layers[-1].y))
     layers.append(Layer("Cleaned", ms, volts, "line", "plum"))

@@ -1,6 +1,6 @@
 """What the live plots and the figure files have in common."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import cycle
 
@@ -27,6 +27,8 @@ COLOURS = {
     "plum": "#8E2F8C",
     "slate": "#55626E",
 }
+# For layers that ask for no colour, in the order in which they are handed out.
+SPARE_COLOURS = ("blue", "orange", "green", "red", "purple", "sky")
 FRAME_COLOURS = {"ac": "rust", "ca": "blue", "signal": "blue", "blank": "teal"}
 FRAME_COLOURS |= {"masker": "slate", "off_nerve": "slate", "subthreshold": "rust"}
 FRAME_COLOURS |= {"masker_probe": "rust", "double": "rust"}
@@ -37,10 +39,24 @@ _MOST_POINTS = 6000  # of a curve: more would only clog the connection
 
 def coloured(chart: Chart) -> Iterator[tuple[Layer, str]]:
     """Each layer with its colour."""
-    spare = cycle(list(COLOURS)[:6])
+    spare = cycle(SPARE_COLOURS)
     for layer in chart.layers:
         name = layer.colour or next(spare)
         yield layer, COLOURS.get(name, name)
+
+
+def numbered(label: str, taken: Collection[str]) -> str:
+    """``label``, with a number if a legend has it already.
+
+    >>> numbered("alt", ["joint"]), numbered("alt", ["alt", "alt (2)"])
+    ('alt', 'alt (3)')
+    """
+    name = label
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{label} ({count})"
+    return name
 
 
 def in_legend(chart: Chart, layer: Layer) -> bool:

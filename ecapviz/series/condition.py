@@ -1,14 +1,16 @@
 """One row of a cleaned series, and what it is called."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ecapviz.display import Summarised, Summary
 from ecapviz.notes import Note
 from ecapviz.recording import Measurement, Recording, Result
 from ecapviz.series.corrections import Place
+from ecapviz.summaries import of_measurement
 
 
-@dataclass(frozen=True, eq=False)
-class Condition:
+@dataclass(frozen=True, eq=False, repr=False)
+class Condition(Summarised):
     """A recording after the explicit steps, and what became of it; for one ``wave`` if named.
 
     ``by_hand`` says what corrections have changed, which find it by its ``place``.
@@ -34,6 +36,11 @@ class Condition:
     def warnings(self) -> tuple[Note, ...]:
         """Those of cancelling, and then those of measuring."""
         return self.result.warnings + self.measurement.warnings
+
+    def _summary(self) -> Summary:
+        measured = of_measurement(self.measurement)
+        phrases = [self.name, *measured.phrases]
+        return replace(measured, kind="Condition", phrases=phrases, notes=self.warnings)
 
 
 def level_scale(recording: Recording) -> tuple[float, str]:

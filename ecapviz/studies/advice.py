@@ -10,7 +10,9 @@ from scipy.linalg import hadamard
 
 from ecapviz.analysis.windows import show
 from ecapviz.cancellers.table import METHODS, lookup
+from ecapviz.display import Listing, Summarised, Summary
 from ecapviz.errors import InputError
+from ecapviz.formatting import microvolts, number, percent
 from ecapviz.hardware.amplifier import settling
 from ecapviz.hardware.chain import Chain, shot, simulate, threshold_level
 from ecapviz.models.presets import PRESETS, preset_of
@@ -29,8 +31,8 @@ _ANY_SIZE = """stimulator.anode_capacitance stimulator.cathode_capacitance elect
     stimulator.output_resistance amplifier.blanking_growth amplifier.blanking_decay""".split()  # noqa: SIM905
 
 
-@dataclass(frozen=True)
-class Advice:
+@dataclass(frozen=True, repr=False)
+class Advice(Summarised):
     """``changes`` to the set-up, or another ``method``, and how many times better that makes it.
 
     ``measure`` is "error", half the sum of the relative amplitude and waveform errors and of the
@@ -52,6 +54,42 @@ class Advice:
     depends: bool = False
     cure: bool = False
 
+    def _summary(self) -> Summary:
+        phrases = [self.title, _gain_words(self.gain)]
+        if self.depends:
+            phrases.append("depends on the rig")
+        if self.cure:
+            phrases.append("a cure")
+        costs = f"{self._cost_words(self.before)} before, {self._cost_words(self.after)} after"
+        rows = [(self.measure.capitalize(), costs)]
+        if self.least < self.most:
+            gains = f"from {_gain_words(self.least)} to {_gain_words(self.most)}"
+            rows.append(("On rigs like this one", gains))
+        rows += [(key, parameter(key).show(value)) for key, value in self.changes.items()]
+        if self.method:
+            rows.append(("Method", self.method))
+        return Summary("Advice", phrases, [Listing(rows)])
+
+    def _cost_words(self, cost: float) -> str:
+        if math.isinf(cost):
+            return "not measurable"
+        return microvolts(cost) if self.measure == "artifact" else percent(cost)
+
+
+def _gain_words(gain: float) -> str:
+    """
+    >>> _gain_words(3.21), _gain_words(0.5), _gain_words(1.01)
+    ('3.2 times better', '2 times worse', 'no change')
+    """
+    if math.isinf(gain):
+        return "far better"
+    if gain == 0:
+        return "far worse"
+    factor = number(max(gain, 1 / gain), digits=2)
+    if factor == "1":
+        return "no change"
+    return f"{factor} times {'better' if gain > 1 else 'worse'}"
+
 
 class _Change(NamedTuple):
     title: str
@@ -64,6 +102,16 @@ def advise(setup: Setup, method: str | None = None) -> list[Advice]:
 
     A way round a fault may gain as much as its cure, but leaves the fault in place. If the result
     is no better than a flat line, changes that leave it so are left out, and there may be none.
+
+    It returns a list of `Advice`. Each has its ``changes`` to ``setup``, by key and in SI units,
+    and its ``gain``, which is how many times smaller the error of ``method`` becomes. By default
+    that is the preset's own method. Without a nerve it is the artifact, in V, that is made smaller.
+
+    >>> import ecapviz as ev
+    >>> setup = ev.preset("bath-b")
+    >>> best = ev.advise(setup)[0]
+    >>> setup.replace(best.changes)
+    <Setup: preset bath-b; ground.position = 12 mm>
     """
     usual_method = preset_of(setup).method
     method = method or usual_method

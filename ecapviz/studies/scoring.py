@@ -11,7 +11,9 @@ from ecapviz.analysis.noise import Noise
 from ecapviz.analysis.peaks import Peaks, read_wave
 from ecapviz.cancellers.cancel import cancel
 from ecapviz.cancellers.table import lookup
+from ecapviz.display import Listing, Summarised, Summary
 from ecapviz.errors import InputError, expect
+from ecapviz.formatting import microvolts, milliseconds, percent
 from ecapviz.hardware.chain import PROTOCOLS, artifact_at_input, simulate
 from ecapviz.models.setup import Setup
 from ecapviz.recording import PEAK_FIRST, TROUGH_FIRST, Array, Recording, Result, Truth, within
@@ -23,8 +25,8 @@ _LARGE_PHASE = 0.7  # of the response's peak; the first phase that reaches this 
 _PANSKUS_TIMES = np.arange(5e-6, 3e-3, 1e-5)  # s; every 10 µs, and never on an edge of the pulse
 
 
-@dataclass(frozen=True, eq=False)
-class Score:
+@dataclass(frozen=True, eq=False, repr=False)
+class Score(Summarised):
     """How far a result is from the truth. The errors are NaN when the nerve did not answer.
 
     - ``truth``: the mean true response, in V, of the frames that the result was made from.
@@ -44,9 +46,40 @@ class Score:
     waveform_error: float
     response_loss: float = 0.0
 
+    def _summary(self) -> Summary:
+        found = microvolts(self.found.amplitude)
+        if math.isnan(self.amplitude_error):
+            phrases = ["no true response", f"N1–P2 found {found}"]
+        else:
+            phrases = [
+                f"N1–P2 {found} for a true {microvolts(self.true.amplitude)}",
+                f"amplitude error {percent(self.amplitude_error)}",
+                f"waveform error {percent(self.waveform_error)}",
+            ]
+        if self.response_loss:
+            phrases.append(f"{percent(self.response_loss)} lost in the mean of the polarities")
+        rows = [_peaks_row("True", self.true), _peaks_row("Found", self.found)]
+        rows.append(["Error", percent(self.amplitude_error), milliseconds(self.latency_error), ""])
+        return Summary("Score", phrases, [Listing(rows, header=("", "N1–P2", "N1", "P2"))])
+
+
+def _peaks_row(name: str, found: Peaks) -> list[str]:
+    latencies = milliseconds(found.n1_latency), milliseconds(found.p2_latency)
+    return [name, microvolts(found.amplitude), *latencies]
+
 
 def score(recording: Recording, result: Result) -> Score:
-    """Compare ``result`` with the true response of the frames that it was made from."""
+    """Compare ``result`` with the true response of the frames that it was made from.
+
+    ``recording`` is what `simulate` returned. The `Score` has relative errors of the amplitude and
+    the waveform, and that of N1's latency in s.
+
+    >>> import ecapviz as ev
+    >>> recording = ev.simulate(ev.preset("cochlear"))
+    >>> errors = [ev.score(recording, ev.cancel(recording, m)) for m in ("alt", "joint")]
+    >>> abs(errors[1].amplitude_error) < abs(errors[0].amplitude_error)
+    True
+    """
     expect(recording, Recording, "give what simulate returns first, and then the result")
     expect(result, Result, "score what cancel returns")
     if recording.truth is None:

@@ -19,10 +19,11 @@ from ecapviz.studies.chart import Chart, Layer
 from ecapviz.views.kit.layout import served
 from ecapviz.views.kit.memory import Memory
 
+FONT_SIZES = {"title": "10.5pt", "labels": "9.5pt", "ticks": "8.5pt", "legend": "8.5pt"}
 _COLOUR_BAR = {"width": 10, "title_text_font_style": "normal", "title_text_font_size": "9.5pt"}
 _COLOUR_BAR |= {"title_standoff": 4, "padding": 4}
 # Bokeh gives a legend a fixed number of rows, whatever the plot's width.
-_WRAPPING = """.bk-grid { display: flex; flex-wrap: wrap; gap: 0 10px !important;
+WRAPPING = """.bk-grid { display: flex; flex-wrap: wrap; gap: 0 10px !important;
   padding-bottom: 5px; width: max-content; max-width: calc(100cqw - 90px) }"""
 
 
@@ -38,7 +39,7 @@ def draw(chart: Chart, bare: bool = False) -> hv.Overlay:
     elements = []
     for layer, colour in coloured(chart):
         shown = not bare and in_legend(chart, layer)
-        element, style = _element(chart, layer, colour)
+        element, style = element_of(chart, layer, colour)
         options = {**style, "show_legend": shown, "hooks": [partial(name, layer.label)]}
         elements.append(element.relabel(layer.label if shown else "").opts(**options))
     options = {
@@ -50,7 +51,7 @@ def draw(chart: Chart, bare: bool = False) -> hv.Overlay:
         "show_grid": True,
         "responsive": True,
         "legend_position": "top",
-        "fontsize": {"title": "10.5pt", "labels": "9.5pt", "ticks": "8.5pt", "legend": "8.5pt"},
+        "fontsize": FONT_SIZES,
         "hooks": [_finish],
     }
     options |= {name: value for name in ("xlim", "ylim") if (value := getattr(chart, name))}
@@ -58,13 +59,19 @@ def draw(chart: Chart, bare: bool = False) -> hv.Overlay:
         options["padding"] = 0.05
     if chart.ticks:
         options["xticks"] = list(enumerate(chart.ticks))
-        options["xrotation"] = 35 if len("".join(chart.ticks)) > 50 else 0
+        options["xrotation"] = tick_slant(chart)
     if chart.rows:
         options |= {"yticks": list(enumerate(chart.rows)), "show_grid": False}
     return hv.Overlay(elements).opts(**options)
 
 
-def _element(chart: Chart, layer: Layer, colour: str) -> tuple[Any, dict[str, Any]]:
+def tick_slant(chart: Chart) -> int:
+    """The angle of the names on the x axis, in degrees. Long ones would run into each other."""
+    return 35 if len("".join(chart.ticks)) > 50 else 0
+
+
+def element_of(chart: Chart, layer: Layer, colour: str) -> tuple[Any, dict[str, Any]]:
+    """The HoloViews element of one layer, and its options."""
     x, y = np.asarray(layer.x, float), np.asarray(layer.y, float)
     match layer.kind:
         case "points" | "discs":
@@ -111,9 +118,14 @@ def _finish(plot: Any, _: Any) -> None:
         renderer.update(selection_glyph=None, nonselection_glyph=None, muted_glyph=None)
         if isinstance(renderer.glyph, Text):  # legible where it lies on a curve
             renderer.glyph.update(background_fill_color="white", background_fill_alpha=0.75)
+    wrap_legend(figure)
+
+
+def wrap_legend(figure: Any, stylesheet: str = WRAPPING) -> None:
+    """Let the legend of a Bokeh figure take as many rows as the figure's width calls for."""
     for legend in figure.legend:
         figure.stylesheets = [":host { container-type: inline-size }"]
-        legend.update(background_fill_alpha=0, border_line_color=None, stylesheets=[_WRAPPING])
+        legend.update(background_fill_alpha=0, border_line_color=None, stylesheets=[stylesheet])
         legend.update(padding=0, margin=0, glyph_width=16, glyph_height=12, label_standoff=3)
         legend.click_policy = "hide"
 

@@ -6,13 +6,16 @@ from ecapviz.studies.chart import Chart
 
 
 def plotted(chart: Chart, ax: Any = None) -> Any:
-    """``chart`` as a HoloViews object; or, given Matplotlib axes, those axes with it drawn on."""
-    if ax is not None:
-        from ecapviz.report.figures import draw_on
+    """``chart`` as a HoloViews overlay; or, given Matplotlib axes, those axes with it drawn on.
 
-        draw_on(ax, chart)
+    Each library is loaded only when it is asked for, so drawing on axes needs no Panel.
+    """
+    if ax is not None:
+        from ecapviz.report.axes import add_to
+
+        add_to(ax, chart)
         return ax
-    from ecapviz.views.kit import notebook, plots
+    from ecapviz.views.kit import notebook, overlays
 
     notebook.start()
-    return plots.draw(chart).opts(height=320)
+    return overlays.composable(chart)
