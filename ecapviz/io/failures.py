@@ -41,11 +41,13 @@ _SIGNATURES: dict[str, tuple[bytes, ...]] = {
 
 
 @contextmanager
-def explained(path: Path, named: bool = False) -> Iterator[None]:
+def explained(path: Path | str, named: bool = False) -> Iterator[None]:
     """Turn any failure in reading ``path`` into an `InputError` of one line.
 
-    With ``named``, an `InputError` gets the file's name too, since it is one of several.
+    Text in place of a path is what to call data from memory. With ``named``, an `InputError` gets
+    that name or the file's too, since it is one of several.
     """
+    name = path.name if isinstance(path, Path) else path
     neo_log = logging.getLogger("neo")  # which reports its own workarounds
     level = neo_log.level
     try:
@@ -55,15 +57,16 @@ def explained(path: Path, named: bool = False) -> Iterator[None]:
     except InputError as error:
         if not named:
             raise
-        raise InputError(f"{path.name}: {error}", error.option, error.choices) from error
+        raise InputError(f"{name}: {error}", error.option, error.choices) from error
     except Exception as error:
-        raise InputError(f"Cannot read {path.name!r}: {_cause(path, error)}.") from error
+        shown = repr(name) if isinstance(path, Path) else name
+        raise InputError(f"Cannot read {shown}: {_cause(path, error)}.") from error
     finally:
         neo_log.setLevel(level)
 
 
-def _cause(path: Path, error: Exception) -> str:
-    if sign := _sign_of_damage(path):
+def _cause(path: Path | str, error: Exception) -> str:
+    if isinstance(path, Path) and (sign := _sign_of_damage(path)):
         return f"{sign}, so it is damaged, or not what its suffix says; save or export it again"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
@@ -71,13 +74,16 @@ def _cause(path: Path, error: Exception) -> str:
         return "there is not enough memory for it"
     if isinstance(error, ImportError):
         return f"its reader needs {error.name or 'a package'}, so install ecapviz again"
-    _LOG.info("The reader of %s failed.", path.name, exc_info=error)
+    _LOG.info("The reader of %s failed.", getattr(path, "name", path), exc_info=error)
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     detail = " ".join(str(error).split())[:_LONGEST_DETAIL]
+    advice = "If the file opens in the program that made it, please report this, and meanwhile "
+    advice += "export it as text"
+    if not isinstance(path, Path):
+        advice = "Please report this, and meanwhile give the samples as a plain array"
     return (
         f"its reader stopped at line {line} of {frame.f_globals.get('__name__')} "
-        f"({type(error).__name__}: {detail}). This may be a fault in ecapviz. If the file opens "
-        "in the program that made it, please report this, and meanwhile export it as text"
+        f"({type(error).__name__}: {detail}). This may be a fault in ecapviz. {advice}"
     )
 
 

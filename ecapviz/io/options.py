@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from ecapviz.errors import unknown
+from ecapviz.io import quantities
 from ecapviz.io.source import Hints, ask
 from ecapviz.recording import Array, Span
+
+# The unit into which an option is turned, if it is given as a quantity.
+_UNITS = {"times": "s", "span": "s", "onset": "s", "rate": "Hz", "rails": "V", "distances": "m"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ def checked(**given: Any) -> Options:
     for name in given.keys() - known:
         raise unknown("option", name, known)
     set_ = {k: v for k, v in given.items() if v is not None and not (isinstance(v, str) and not v)}
+    set_ = _without_quantities(set_)
     for name, value in set_.items():
         if name in ("times", "levels", "distances"):
             set_[name] = _numbers(name, value)
@@ -64,6 +69,20 @@ def checked(**given: Any) -> Options:
     if options.trigger is not None and options.times is not None:
         raise ask("trigger and times both say where the stimuli are. Drop times, or only", "times")
     return options
+
+
+def _without_quantities(given: dict[str, Any]) -> dict[str, Any]:
+    """With plain numbers in place of quantities, such as the times of a neo Event."""
+    plain = dict(given)
+    for name in given.keys() & {"levels", *_UNITS}:
+        plain[name], own = quantities.split(given[name])
+        if own:
+            unit = _UNITS.get(name) or str(plain.setdefault("level_unit", own))
+            plain[name] = quantities.in_unit(given[name], unit, name)
+    if quantities.is_quantity(given.get("unit")):
+        scale, unit = quantities.split(given["unit"])
+        plain["unit"] = f"{scale} {unit}".removeprefix("1.0 ")
+    return plain
 
 
 def decimal_points(name: str, text: str) -> str:

@@ -1,19 +1,20 @@
-"""`read` and `preview`: the two ways into a file."""
+"""`read` and `preview`: the two ways into a file, or into data in memory."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecapviz.errors import InputError, as_path
+from ecapviz.errors import InputError
+from ecapviz.io import memory
 from ecapviz.io.failures import explained
 from ecapviz.io.formats import open_file
 from ecapviz.io.options import Options, checked
-from ecapviz.io.source import CHUNK, Channel
+from ecapviz.io.source import CHUNK, Channel, Source
 from ecapviz.io.sweeps import choices, scales
 from ecapviz.io.sweeps.assemble import assemble
 from ecapviz.io.sweeps.gather import Gatherer
@@ -22,7 +23,7 @@ from ecapviz.recording import Array, Recording
 
 
 def read(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    path: Any,
     *,
     channel: int | str | Sequence[int | str] | None = None,
     trigger: int | str | None = None,
@@ -42,39 +43,78 @@ def read(
     distances: ArrayLike | None = None,
     keep_sweeps: bool = False,
 ) -> list[Recording]:
-    """The recordings in a file, one per condition, by label and then by rising level.
+    """Read a file, or data in memory, into recordings: one per condition, in V and s.
 
-    A list of files is one series, with levels that are given, their own, or in their names. Values
-    are scaled to V. Where a file leaves something open, the `InputError` names the option and its
-    choices.
+    Both get the same checks: sweeps are aligned, wild ones are dropped, clipped samples are marked,
+    and each recording's ``notes`` say so. Where the data leave something open, such as their unit,
+    the `InputError` names the option and its choices. The data are not changed.
+
+    ``path`` is one of these, or a list of them, which is one series:
+
+    - The path of a file. The levels of several are given, their own, or in their names.
+    - An array or nested list: one trace, sweeps by samples, or sweeps by channels by samples.
+    - A dict of arrays, as in an .npz file.
+    - A pandas DataFrame or Series, wide or long, with time in a column or in the index.
+    - A neo AnalogSignal, Segment or Block, loaded or lazy. Its events can be the ``trigger``.
+    - An MNE Raw, Epochs or Evoked. A Raw's annotations and stim channels can be the ``trigger``.
+
+    The options are:
 
     - ``channel``, ``off_nerve``: a name, or an index from 0. "all" takes columns or rows as sweeps.
     - ``distances``: in m, of a list of channels or "all", which are then contacts along the nerve.
     - ``keep_sweeps``: neither align sweeps on their artifact, nor drop those that do not belong.
-    - ``trigger``: a channel, a list of events in the file, "artifact", or "none" not to cut.
+    - ``trigger``: a channel, a list of events in the data, "artifact", or "none" not to cut.
     - ``times``: the stimulus times, in s, in place of a trigger.
     - ``span``: what to keep around each stimulus, in s; by default −5 to 60 ms, or what fits.
     - ``onset``: where the stimulus is in sweeps that are already cut, in s.
     - ``levels``, ``level_unit``: one level per file, per sweep, or per equal block of sweeps.
-    - ``variable``: a sheet, or a path such as "data.trials[2].v" in a MATLAB or NumPy file.
-    - ``rate`` (Hz), ``unit``, ``time_unit``: for a file that does not give them.
-    - ``rails``: the voltage, or the lower and upper one, at which samples count as clipped.
+    - ``variable``: a sheet, or a path such as "data.trials[2].v" in a MATLAB file or a dict.
+    - ``rate`` (Hz), ``unit``, ``time_unit``: for data that do not give them.
+    - ``rails``: the voltage, or the lower and upper one, in V, at which samples count as clipped.
     - ``decimal``, ``encoding``: of a text file.
+
+    Returns a list of `Recording`, by label and then by rising level.
+
+    >>> import numpy as np
+    >>> import ecapviz as ev
+    >>> sweeps = np.random.default_rng(0).normal(0, 2, (6, 300))
+    >>> sweeps[3, 100:140] += 4000
+    >>> (recording,) = ev.read(sweeps, rate=20_000, unit="µV", onset=2e-3)
+    >>> [(sweep.name, sweep.dropped) for sweep in recording.dropped]
+    [('4', 'wild')]
     """
     options = checked(**{name: value for name, value in locals().items() if name != "path"})
-    several = isinstance(path, Iterable) and not isinstance(path, str | bytes)
-    paths = [as_path(one) for one in (path if several else [path])]  # type: ignore[union-attr]
-    if not paths or len(set(paths)) < len(paths):
-        raise InputError("Give at least one file, and each only once.")
-    files, notes = {}, list[Note]()
-    short = len({one.name for one in paths}) == len(paths)
-    for one in paths:
-        with explained(one, named=len(paths) > 1):
-            files[one.name if short else str(one)] = Gatherer(
-                open_file(one, options), options, notes
-            )
-    with explained(paths[0]):
-        return assemble(files, options, notes)
+    items = memory.items(path, options)
+    gatherers = {}
+    notes: list[Note] = []
+    origins = _origins(items)
+    for item, origin, name in zip(items, origins, _names(origins), strict=True):
+        with explained(origin, named=len(items) > 1):
+            gatherers[name] = Gatherer(_open(item, options), options, notes)
+    with explained(origins[0]):
+        are_files = all(isinstance(item, Path) for item in items)
+        return assemble(gatherers, options, notes, are_files)
+
+
+def _open(item: object, options: Options) -> Source:
+    if isinstance(item, Path):
+        return open_file(item, options)
+    return memory.open_data(item, options)
+
+
+def _origins(items: list[Any]) -> list[Path | str]:
+    """The path of each file, and what to call each piece of data."""
+    if len(items) == 1 and not isinstance(items[0], Path):
+        return [f"the {type(items[0]).__name__}"]
+    return [
+        item if isinstance(item, Path) else f"item {number}" for number, item in enumerate(items, 1)
+    ]
+
+
+def _names(origins: list[Path | str]) -> list[str]:
+    """Files go by their bare names, unless two share one."""
+    short = [origin.name if isinstance(origin, Path) else origin for origin in origins]
+    return short if len(set(short)) == len(short) else [str(origin) for origin in origins]
 
 
 @dataclass(frozen=True)
@@ -90,13 +130,25 @@ class Preview:
     traces: dict[str, tuple[Array, Array]]
 
 
-def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
-    """What a file holds. It takes the options of `read`, and works while they are still open."""
+def preview(path: Any, **options: Any) -> Preview:
+    """Show what a file, or data in memory, holds.
+
+    It takes the ``path`` and the ``options`` of `read`, and works while they are still open. Of a
+    series it shows the last item.
+
+    Returns a `Preview`: the ``format``, a ``summary`` with a line for each channel and list of
+    events, and a few ``traces`` in the data's own units.
+
+    >>> import numpy as np
+    >>> import ecapviz as ev
+    >>> ev.io.preview(np.zeros((5, 2, 300)), rate=20_000).summary
+    ['0: 5 × 300 samples, 20000 Hz, no unit', '1: 5 × 300 samples, 20000 Hz, no unit']
+    """
     given = checked(**options)
-    path = as_path(path)
-    with explained(path):
+    item = memory.items(path, given)[-1]
+    with explained(_origins([item])[0]):
         try:
-            sources = {"": open_file(path, given)}
+            sources = {"": _open(item, given)}
             summary = []
         except InputError as question:
             if not question.option or not question.choices:
@@ -105,7 +157,7 @@ def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
             for choice in question.choices[: 4 if question.option == "variable" else 1]:
                 with suppress(InputError):
                     trial: dict[str, Any] = {question.option: choice}
-                    sources[f"{choice}: "] = open_file(path, replace(given, **trial))
+                    sources[f"{choice}: "] = _open(item, replace(given, **trial))
         traces = {}
         for prefix, source in sources.items():
             asked = [
@@ -118,7 +170,8 @@ def preview(path: str | os.PathLike[str], **options: Any) -> Preview:
             for channel in list(shown)[: max(6 // len(sources), 1)]:
                 name, thinned = _thin(channel, given)
                 traces[prefix + name] = thinned
-        kind = next((s.format for s in sources.values()), path.suffix.lstrip(".").upper())
+        kind = item.suffix.lstrip(".").upper() if isinstance(item, Path) else type(item).__name__
+        kind = next((source.format for source in sources.values()), kind)
         return Preview(kind, summary, traces)
 
 
@@ -143,7 +196,7 @@ def _describe(channel: Channel, options: Options) -> str:
 
 def _thin(channel: Channel, options: Options) -> tuple[str, tuple[Array, Array]]:
     """The channel's last trace, the strongest of a series, in at most 2000 points."""
-    values = np.asarray(channel.traces[-1].values[: 4 * CHUNK], float)
+    values = np.array(channel.traces[-1].values[: 4 * CHUNK], float)
     index = np.arange(len(values))
     if len(values) > 2000:
         starts = index[:: -(-len(values) // 1000)]

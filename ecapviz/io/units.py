@@ -55,6 +55,19 @@ def parse(unit: str | None) -> tuple[float, str]:
     return 1.0, ""
 
 
+def ratio(unit: str, wanted: str) -> float | None:
+    """The factor from ``unit`` to ``wanted``, or None unless both are known and of one kind.
+
+    >>> ratio("mV", "µV"), ratio("mV", "ms")
+    (1000.0, None)
+    """
+    factor, base = parse(unit)
+    wanted_factor, wanted_base = parse(wanted)
+    if not base or base != wanted_base:
+        return None
+    return float(f"{factor / wanted_factor:.12g}")  # without the rounding error of the division
+
+
 def level_in_si(value: float, unit: str) -> tuple[float, str]:
     """A stimulus level in A or V, or else in its own unit."""
     factor, base = parse(unit)

@@ -9,6 +9,7 @@ from pathlib import Path
 from ecapviz.errors import InputError
 from ecapviz.io.formats import abf, delimited, edf, intan, mat, npy, spike2, wav, xlsx
 from ecapviz.io.formats.common import text
+from ecapviz.io.formats.common.foreign import refuse_foreign
 from ecapviz.io.source import Hints, Source
 
 _READERS: dict[str, Callable[[Path, Hints], Source]] = {
@@ -31,6 +32,8 @@ SUFFIXES = tuple(_READERS)
 
 def open_file(path: Path, hints: Hints) -> Source:
     """The file's contents, by the reader for its suffix; text is a table under any suffix."""
+    if path.exists():
+        refuse_foreign(path)
     if not path.is_file():
         cause = "is not a file" if path.exists() else "does not exist"
         raise InputError(f"{str(path)!r} {cause}; check the path.")

@@ -27,10 +27,15 @@ _GRADED = Note(
 )
 
 
-def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[Note]) -> list[Recording]:
-    """One recording per condition, by label and then by rising level."""
+def assemble(
+    files: Mapping[str, Gatherer], options: Options, notes: list[Note], named: bool = True
+) -> list[Recording]:
+    """One recording per condition, by label and then by rising level.
+
+    Unless the ``files`` are ``named``, their keys only count them and so give no levels.
+    """
     sweeps = []
-    shares = _shared_out(files, options, notes)
+    shares = _shared_out(files, options, notes, named)
     for (name, file), (own, label) in zip(files.items(), shares, strict=True):
         prefix = f"{name} #" * (len(files) > 1)
         for sweep in file.sweeps(own):
@@ -39,6 +44,8 @@ def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[Note])
             sweeps.append(replace(sweep, name=prefix + sweep.name, condition=condition))
     if len(files) > 1 and any(s.condition.level is s.condition.distance is None for s in sweeps):
         cause = f"Neither the {len(files)} files nor their names give the levels of the series"
+        if not named:
+            cause = f"The {len(files)} items of the list are a series, but do not give its levels"
         raise ask(cause, "levels")
     groups: dict[Metadata, Frames] = defaultdict(lambda: defaultdict(list))
     apart = _blocks_stay_apart(sweeps, options, notes)
@@ -61,14 +68,15 @@ def assemble(files: Mapping[str, Gatherer], options: Options, notes: list[Note])
 
 
 def _shared_out(
-    files: Mapping[str, Gatherer], options: Options, notes: list[Note]
+    files: Mapping[str, Gatherer], options: Options, notes: list[Note], named: bool
 ) -> list[tuple[Options, str]]:
     """Each file's options and label: a level for each, or levels that run across their sweeps."""
     if len(files) == 1:
         return [(options, "")]
     if options.levels is None:
         own = any(file.has_levels for file in files.values())
-        if own or not (named := levels.labelled(list(files), options.level_unit)):
+        spelled = levels.labelled(list(files), options.level_unit) if named and not own else []
+        if not spelled:
             return [(options, "")] * len(files)
         notes.append(
             fact(
@@ -77,7 +85,7 @@ def _shared_out(
         )
         return [
             (replace(options, levels=np.array([level]), level_unit=unit), label)
-            for (level, unit), label in named
+            for (level, unit), label in spelled
         ]
     counts = [1 if len(options.levels) == len(files) else file.count for file in files.values()]
     each = levels.given(sum(counts), options)

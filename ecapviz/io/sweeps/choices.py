@@ -131,9 +131,9 @@ def _signal(source: Source, options: Options) -> Channel:
         return (voltages or left)[0]
     names = [c.name for c in left]
     if stack:
-        cause = f"The file has {len(left)} traces, which may be channels or else ('all') sweeps"
+        cause = f"There are {len(left)} traces, which may be channels or else ('all') sweeps"
         raise ask(cause, "channel", [*names, "all"])
-    raise ask(f"The file has {len(left)} channels", "channel", names)
+    raise ask(f"There are {len(left)} channels", "channel", names)
 
 
 def _triggers(source: Source) -> list[str]:

@@ -22,7 +22,7 @@ def in_seconds(channel: Channel, options: Options, notes: list[Note]) -> Channel
     step = channel.traces[0].step
     if step is None:
         if options.rate is None:
-            raise ask("The file gives no time or sampling rate, in Hz", "rate")
+            raise ask("The data give no time or sampling rate, in Hz", "rate")
         traces = [replace(trace, step=1 / options.rate) for trace in channel.traces]
         return replace(channel, traces=traces, time_unit="s")
     if not 0 < step < float("inf"):
@@ -31,7 +31,7 @@ def in_seconds(channel: Channel, options: Options, notes: list[Note]) -> Channel
     # Stamps that are rounded until they repeat are why the rate was asked for.
     answer = 1 / options.rate if options.rate and channel.traces[0].rough else None
     if options.rate and abs(options.rate * step * factor - 1) > 0.01:
-        own = f"The file's own rate, {1 / (step * factor):g} Hz,"
+        own = f"The data's own rate, {1 / (step * factor):g} Hz,"
         notes.append(
             Note(f"{own} differs from rate, which is used.", "rate-overrides-file", option="rate")
             if answer
@@ -56,7 +56,7 @@ def _time_factor(own: str, step: float, options: Options, notes: list[Note]) -> 
         if options.time_unit and units.parse(options.time_unit) != (factor, base):
             notes.append(
                 Note(
-                    f"The file's own time unit, {own}, is used, not time_unit.",
+                    f"The data's own time unit, {own}, is used, not time_unit.",
                     "time-unit-ignored",
                     option="time_unit",
                 )
@@ -109,7 +109,7 @@ def volts_per_unit(channel: Channel, options: Options, notes: list[Note]) -> flo
         if options.unit and units.parse(options.unit) != (factor, base):
             notes.append(
                 Note(
-                    f"The file's own unit, {channel.unit}, is used, not unit.",
+                    f"The data's own unit, {channel.unit}, is used, not unit.",
                     "unit-ignored",
                     option="unit",
                 )
@@ -123,7 +123,7 @@ def volts_per_unit(channel: Channel, options: Options, notes: list[Note]) -> flo
     if units.fold(options.unit) in ("arbitrary", "counts", "count", "a.u.", "au"):
         notes.append(
             fact(
-                "The values are in arbitrary units: 1 µV stands for 1 in the file.",
+                "The values are in arbitrary units: 1 µV stands for 1 in the data.",
                 "arbitrary-units",
                 option="unit",
             )

@@ -160,6 +160,13 @@ def under(titles: list[str], rows: Sequence[Sequence[Any]], decimal: str | None)
     return _table(titles, _frame(rows, len(titles)), decimal)
 
 
+def from_columns(titles: list[str], body: Any, decimal: str | None) -> Table:
+    """The table of a data frame's columns, whose cells may be numbers or text."""
+    check_samples(body.size)
+    decimal = decimal or decimal_mark(body.iloc[:HEAD, :50].to_numpy(object).ravel())
+    return _table(titles, body, decimal)
+
+
 def _frame(rows: Sequence[Sequence[Any]], width: int) -> Any:
     import pandas as pd
 

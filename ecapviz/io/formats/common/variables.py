@@ -59,7 +59,7 @@ def interpret(variables: dict[str, Any], hints: Hints, kind: str) -> Source:
     rivals = [name for name in signals if _role(name) not in ("level", "distance")]
     rivals = [n for n in rivals if n not in vectors or _role(n) != "sweep"] or rivals
     if not rivals:
-        raise InputError("The file holds no array of at least 8 samples, other than times.")
+        raise InputError("There is no array of at least 8 samples, other than times.")
     name = hints.variable or (rivals[0] if len(rivals) == 1 else None)
     titles = {n: units.split(n.rpartition(".")[2])[0] for n in rivals}
     framed = {n: frame for n, title in titles.items() if (frame := columns.frame_of(title))}
@@ -75,7 +75,7 @@ def interpret(variables: dict[str, Any], hints: Hints, kind: str) -> Source:
         source.channels, source.cut = [replace(parts[0][0], name="frames", traces=traces)], True
         return source
     if name is None and not set(rivals) <= set(vectors):
-        raise ask(f"The file has {len(rivals)} arrays that may be the signal", "variable", rivals)
+        raise ask(f"There are {len(rivals)} arrays that may be the signal", "variable", rivals)
 
     if name is not None:
         name, records = _in_grid(name, grids)
@@ -182,7 +182,7 @@ def _role(path: str) -> str:
 def _is_signal(path: str, value: Any) -> bool:
     if isinstance(value, str | list) or path.endswith(".codes") or _role(path) == "time":
         return False
-    if hasattr(value, "columns") and _cells_with_traces(value):
+    if hasattr(value, "columns") and cells_with_traces(value):
         return True
     return max(value.shape, default=0) >= 8
 
@@ -356,7 +356,7 @@ def _channels(
     return list(channels.values())
 
 
-def _cells_with_traces(frame: Any) -> list[Any]:
+def cells_with_traces(frame: Any) -> list[Any]:
     """The columns of a table whose cells are arrays of samples."""
     cells = {title: np.asarray(frame[title].iloc[0]) for title in frame.columns if len(frame)}
     return [title for title, cell in cells.items() if cell.size >= 8 and cell.dtype.kind in "fiu"]
@@ -369,7 +369,7 @@ def _table(frame: Any) -> text.Table:
     spelled = list(frame.attrs.get("VariableUnits") or [])
     spelled = [""] * (frame.shape[1] - len(spelled)) + spelled
     table = text.Table([], [])
-    if nested := _cells_with_traces(frame):  # a row per trace becomes a row per sample
+    if nested := cells_with_traces(frame):  # a row per trace becomes a row per sample
         cells = {title: frame[title].map(np.ravel) for title in nested}
         frame = frame.assign(**cells).reset_index(drop=True)
         frame.attrs = {}  # which pandas would compare, and cannot
