@@ -135,7 +135,9 @@ def forms(rows, mne):
     ]
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5])
+@pytest.mark.parametrize(
+    "seed", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 2, 5, 6))]
+)
 def test_every_form_gives_what_a_file_gives(seed, tmp_path, mne):
     rows = faulty_sweeps(seed)
     wide(rows).to_csv(tmp_path / "a.csv", index=False)
@@ -148,6 +150,7 @@ def test_every_form_gives_what_a_file_gives(seed, tmp_path, mne):
         assert_same(ev.read(data, **options), wanted)
 
 
+@pytest.mark.slow
 def test_data_are_neither_changed_nor_kept(mne):
     for data, options in forms(faulty_sweeps(5), mne):
         before = pickle.dumps(data)
@@ -383,6 +386,7 @@ def test_bad_data_are_refused(data, options, words):
     assert words in str(question(data, **options))
 
 
+@pytest.mark.slow
 def test_an_array_loads_neither_neo_nor_mne():
     program = (
         "import sys, ecapviz as ev; ev.read([0.0, 1.0] * 20, rate=1e4, unit='uV');"
