@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -130,7 +130,7 @@ class Preview:
 
     format: str
     summary: list[str]
-    traces: dict[str, tuple[Array, Array]]
+    traces: dict[str, tuple[Array, Array]] = field(repr=False)
 
 
 def preview(path: Any, **options: Any) -> Preview:

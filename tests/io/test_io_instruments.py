@@ -111,7 +111,7 @@ def test_edf_agrees_with_pyedflib_and_names_no_patient(tmp_path):
     (recording,) = read(path, trigger="stim", span=SPAN)
     assert_allclose(recording.sweeps["signal"], [expected] * 2, atol=1e-12)
     assert recording.clipped["signal"].nonzero()[0].tolist() == [2, 3]
-    assert "Doe" not in repr([recording, preview(path)])
+    assert "Doe" not in repr([vars(recording), vars(preview(path))])
     (tmp_path / "b.edf").write_bytes((tmp_path / "a.edf").read_bytes()[:-999])
     assert "cut short" in read(tmp_path / "b.edf", trigger="artifact")[0].notes[0]
 

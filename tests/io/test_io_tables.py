@@ -204,7 +204,7 @@ def test_custom_sound_gives_series_flags_and_no_patient(tmp_path):
     assert high.clipped["signal"].nonzero()[0].tolist() == [2]
     assert "compliance" in other.notes[-1] and "compliance" not in str(low.notes)
     assert "Measurement 4" in low.notes[0]
-    assert "Doe" not in repr([low, high, other, preview(path)])
+    assert "Doe" not in repr([vars(one) for one in (low, high, other, preview(path))])
 
 
 @pytest.mark.parametrize("mark", ".,")
