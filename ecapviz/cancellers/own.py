@@ -45,6 +45,12 @@ def added() -> dict[str, Method]:
     return {name: method for name, method in METHODS.items() if name not in _BUILT_IN}
 
 
+def forget_added() -> None:
+    """Leave only the built-in methods."""
+    for name in added():
+        del METHODS[name]
+
+
 def _checked_frames(frames: Iterable[str] | str) -> tuple[str, ...]:
     if not isinstance(frames, Iterable):
         raise InputError(f"frames must be a list of names, as in ['ac', 'ca'], not {frames!r}.")

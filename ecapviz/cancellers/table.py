@@ -1,6 +1,8 @@
 """Every method. A new row appears in the pages, the command line and the comparison."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections import UserDict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from inspect import signature
@@ -46,13 +48,37 @@ class Method:
         return [name for name in self.frames if name not in present]
 
 
+class _MethodTable(UserDict[str, Method]):
+    """The methods by name. A program has one set of them; a server has one for each visitor."""
+
+    def __init__(self, common: dict[str, Method]) -> None:
+        self.common = common
+        self._choose: Callable[[], dict[str, Method]] | None = None
+
+    @property
+    def data(self) -> dict[str, Method]:  # type: ignore[override]
+        return self._choose() if self._choose else self.common
+
+    def copy(self) -> dict[str, Method]:  # type: ignore[override]
+        return dict(self.data)
+
+    @contextmanager
+    def chosen_by(self, choose: Callable[[], dict[str, Method]]) -> Iterator[None]:
+        """Within the block, every use of the table goes to the one that ``choose`` returns."""
+        self._choose = choose
+        try:
+            yield
+        finally:
+            self._choose = None
+
+
 def _alternating(title: str, **fixed_weights: float) -> Method:
     """One of Alvarez's six methods, which differ only in the weights that they fix."""
     frames = ("ac", "ca") if fixed_weights.get("beta") == 0 else ("ac", "ca", "blank")
     return Method(alvarez.alternate, title, frames, defaults=fixed_weights)
 
 
-METHODS = {
+_ROWS = {
     "none": Method(others.none, "No cancelling"),
     "interpolate": Method(others.interpolate, "Blank and interpolate"),
     "alt": _alternating("Mean of both polarities", alpha=0.5, beta=0.0),
@@ -85,6 +111,7 @@ METHODS = {
         slow=True,
     ),
 }
+METHODS = _MethodTable(_ROWS)
 
 # The methods that take options, in the order in which `choose` prefers them.
 _TUNABLE = ("galt+gb", "galt", "subthreshold", "off-nerve", "exponential", "double-stimulus")

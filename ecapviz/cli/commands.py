@@ -30,7 +30,8 @@ from ecapviz.views.server.places import shipped
 def serve(a: Namespace) -> None:
     from ecapviz.views.server.serve import serve
 
-    serve(a.port, a.host, tuple(a.origin), a.prefix, a.processes, a.public, not a.no_browser)
+    browser = not a.no_browser
+    serve(a.port, a.host, tuple(a.origin), a.prefix, a.processes, a.public, browser, a.notebooks)
 
 
 def simulate(a: Namespace) -> None:

@@ -174,8 +174,11 @@ def portable(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]
 class _Added:
     """Unpickling it adds the sender's methods, before any argument that may name one."""
 
+    def __init__(self) -> None:
+        self._methods = added()  # here, since the thread that pickles it serves every visitor
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _adopt, (added(),)
+        return _adopt, (self._methods,)
 
 
 def _adopt(methods: dict[str, Method]) -> None:

@@ -11,6 +11,8 @@ from functools import cache
 from threading import Event, Thread
 from typing import Any
 
+from ecapviz.cancellers.own import forget_added
+
 KILLED = "a worker process was killed, perhaps for lack of memory"
 _GRACE = 3.0  # s that an unwanted task may run on, since a new process costs about as much
 
@@ -74,7 +76,10 @@ class Pool:
 
 def _for_parent(parent: int, task: Callable[[], Any]) -> Any:
     _end_with(parent)
-    return task()
+    try:
+        return task()
+    finally:
+        forget_added()  # the next task may be another visitor's, and brings its own methods
 
 
 @cache

@@ -1,18 +1,23 @@
 """Repairs to Panel and Bokeh that a served process needs. tests/views/test_kit.py tests each."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from types import SimpleNamespace
 from typing import Any
 
 import bokeh.io.doc
 import panel as pn
+from bokeh.core.templates import get_env
 from panel.io.resources import LOCAL_DIST
 from panel.io.server import WSHandler
 from tornado import netutil
 
 _FOR_PHONES = """{% block preamble %}{{ super() }}
 <meta name="viewport" content="width=device-width, initial-scale=1">{% endblock %}"""
+_WITH_ONE_MORE_ROOT = """{% extends users_template %}
+{% block contents %}{{ super() }}{{ embed(roots.one_more) }}{% endblock %}"""
 
 
 @cache
@@ -63,5 +68,50 @@ def mend_session() -> None:
     A session whose websocket reached another process has no page, and would use the internet's.
     Its plain template also lacks the tag without which a phone shrinks the page.
     """
-    pn.state.curdoc.template = _FOR_PHONES
+    if pn.state.curdoc not in pn.state._templates:  # a user's template has the tag, and must stay
+        pn.state.curdoc.template = _FOR_PHONES
     pn.state.curdoc.template_variables["dist_url"] = LOCAL_DIST
+
+
+def embed_in_template(root: Any) -> bool:
+    """If the page has a Panel template, which shows only its own parts, make it show ``root``."""
+    document = pn.state.curdoc
+    template = pn.state._templates.get(document)
+    if template is None:
+        return False
+    if document not in template._documents:  # it was named in `pn.extension`
+        template.server_doc(document)
+    root.name = "one_more"
+    document.template_variables["users_template"] = document.template
+    document.template = get_env().from_string(_WITH_ONE_MORE_ROOT)
+    return True
+
+
+def own_document() -> Any:
+    """`pn.state.curdoc`, which in a thread may be that of whichever visitor is being served."""
+    return pn.state.curdoc if _on_the_event_loop() else pn.state._curdoc.get()
+
+
+@contextmanager
+def before_callbacks(prepare: Callable[[Any], None]) -> Iterator[None]:
+    """Within, ``prepare(document)`` is called whenever Panel turns to a visitor's document.
+
+    Panel has no such event, but it sets one context variable just before every callback.
+    """
+    state = type(pn.state)
+    variable = state._curdoc
+
+    def set_document(document: Any) -> Any:
+        if _on_the_event_loop():
+            prepare(document)
+        return variable.set(document)
+
+    state._curdoc = SimpleNamespace(get=variable.get, set=set_document, reset=variable.reset)
+    try:
+        yield
+    finally:
+        state._curdoc = variable
+
+
+def _on_the_event_loop() -> bool:
+    return threading.current_thread() is threading.main_thread()

@@ -1,6 +1,9 @@
 """One visitor's page: the lock on its document, and the news that something has failed."""
 
+import linecache
 import logging
+import re
+import traceback
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +19,7 @@ from ecapviz.studies.workers import Lost
 from ecapviz.views.kit import layout
 
 _LOG = logging.getLogger("ecapviz")
+_CELL_NAME = re.compile(r"<(.+, cell \d+)>")
 _CONNECTION_LOST = """
 if (document.getElementById("connection-lost")) return
 const cover = Object.assign(document.createElement("div"), {id: "connection-lost"})
@@ -35,6 +39,8 @@ link.focus()
 
 def explain(error: BaseException) -> str:
     """What a visitor is told. An error that they cannot have caused is also logged."""
+    if _place_in_notebook(error):
+        return explain_to_author(error)
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, Lost):
@@ -47,17 +53,48 @@ def explain(error: BaseException) -> str:
     )
 
 
+def cell_name(file: str, number: int) -> str:
+    """The file name under which a served cell is compiled, so that its errors can be told."""
+    return f"<{file}, cell {number}>"
+
+
+def explain_to_author(error: BaseException) -> str:
+    """For an error in a user's own notebook: where it is, and the exception. It is also logged."""
+    place = _place_in_notebook(error)
+    _LOG.error("A notebook failed. %s", place, exc_info=error)
+    message = error.msg if isinstance(error, SyntaxError) else str(error)
+    exception = f"{type(error).__name__}: {message}" if message else type(error).__name__
+    return f"{place}\n{exception}".strip()
+
+
+def _place_in_notebook(error: BaseException) -> str:
+    """The last line of a served cell that ``error`` passed through, if there is one."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    if isinstance(error, SyntaxError):
+        places.append((error.filename or "", error.lineno))
+    for file, number in reversed(places):
+        if cell := _CELL_NAME.fullmatch(file):
+            line = linecache.getline(file, number or 1).strip()
+            return f"Error in {cell[1]}, line {number}:\n    {line}"
+    return ""
+
+
 class Visit:
-    """``alarm`` belongs on the page: it shows any error that nothing else has caught."""
+    """``alarm`` belongs on the page: it shows any error that nothing else has caught.
+
+    Where a page has several, an error that belongs to none of them goes to the first.
+    """
 
     def __init__(self) -> None:
-        self.alarm = layout.html(visible=False)
+        self.alarm = layout.html(visible=False, styles={"white-space": "pre-wrap"})
         self._document = pn.state.curdoc if layout.served() else None
         self._context = self._document and self._document.session_context
         self._farewells: list[Callable[[], Any]] = []
         if self._document:
-            # Panel keeps a session's settings for as long as anything in them holds its document.
-            pn.config.exception_handler = partial(_alert, weakref.ref(self))
+            is_first = getattr(pn.config.exception_handler, "func", None) is not _alert
+            if is_first:
+                # Panel keeps a session's settings as long as anything in them holds its document.
+                pn.config.exception_handler = partial(_alert, weakref.ref(self))
             pn.state.on_session_destroyed(lambda _: self._leave())
             self._document.js_on_event("connection_lost", CustomJS(code=_CONNECTION_LOST))
 

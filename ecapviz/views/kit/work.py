@@ -7,6 +7,7 @@ a long job nor a crash reaches another visitor. In a notebook it is done in a th
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import cache, partial
 from threading import Event
@@ -113,7 +114,8 @@ class Work:
         return job
 
     async def _follow(self, job: Computation) -> None:
-        future = asyncio.wrap_future(self._thread.submit(job.compute, job))
+        # The context tells the thread whose page this is, and so which methods were added.
+        future = asyncio.wrap_future(self._thread.submit(copy_context().run, job.compute, job))
         while not (await asyncio.wait([future], timeout=_TICK if self._waiting else None))[0]:
             if self._waiting and (job.wanted or self._next):
                 await self._visit.apply(partial(self._waiting, self._next or job))

@@ -8,8 +8,9 @@ import multiprocessing
 import secrets
 import time
 import zlib
+from collections.abc import Sequence
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import numpy as np
 from bokeh.server.auth_provider import AuthProvider
@@ -70,11 +71,16 @@ class Brake:
 
 
 class Password(AuthProvider):
-    """Remembered in a signed cookie, or sent by a proxy in a header."""
+    """Remembered in a signed cookie, or sent by a proxy in a header.
+
+    A login leads to the one of ``pages`` that was asked for, or else to the first.
+    """
 
     login_url = "/login"
 
-    def __init__(self, password: str, prefix: str, secure: bool) -> None:
+    def __init__(
+        self, password: str, prefix: str, secure: bool, pages: Sequence[str] = tuple(PAGES)
+    ) -> None:
         secret, brake = secrets.token_bytes(32), Brake()
 
         async def judge(handler: web.RequestHandler, given: str) -> bool | None:
@@ -115,9 +121,9 @@ class Password(AuthProvider):
                 self.set_cookie(_COOKIE, value, path=prefix or "/", **flags)
                 # Only ever to one of our own pages, with the state that the link carried.
                 wanted = urlsplit(self.get_query_argument("next", ""))
-                name = wanted.path.rpartition("/")[2]
-                name = name if name in PAGES else "bench"
-                self.redirect(name + (f"?{wanted.query}" if wanted.query else ""))
+                name = unquote(wanted.path.rpartition("/")[2])
+                name = name if name in pages else pages[0]
+                self.redirect(quote(name) + (f"?{wanted.query}" if wanted.query else ""))
 
         self._user, self._login = user, Login
         super().__init__()

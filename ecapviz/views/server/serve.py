@@ -1,4 +1,4 @@
-"""Serving the notebooks in `apps/`: on loopback, or to others behind a password."""
+"""Serving `apps/` and a user's notebooks: on loopback, or to others behind a password."""
 
 import gc
 import ipaddress
@@ -9,11 +9,13 @@ import signal
 import socket
 import sys
 import webbrowser
+from collections.abc import Iterable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import panel as pn
 from panel.io.server import get_server
@@ -24,8 +26,11 @@ from ecapviz.errors import InputError
 from ecapviz.studies.parallel import single_threaded
 from ecapviz.views import pages
 from ecapviz.views.kit import folders, layout, patches, work
+from ecapviz.views.server.notebooks import File, read_notebooks
 from ecapviz.views.server.password import Password
 from ecapviz.views.server.places import PASSWORD, shipped
+from ecapviz.views.server.rooms import Rooms
+from ecapviz.views.server.running import application
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -33,12 +38,15 @@ def _worth_logging(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], websocket.WebSocketClosedError))
 
 
-class _ToBench(web.RequestHandler):
+class _ToFirstPage(web.RequestHandler):
+    def initialize(self, name: str) -> None:
+        self._page = quote(name)
+
     def get(self) -> None:
         # Relative, so that it holds behind any proxy.
         last = self.request.path.rpartition("/")[2]
         query = f"?{self.request.query}" if self.request.query else ""
-        self.redirect(f"{last}/bench{query}" if last else f"bench{query}")
+        self.redirect(f"{last}/{self._page}{query}" if last else f"{self._page}{query}")
 
 
 def serve(
@@ -49,8 +57,23 @@ def serve(
     processes: int = 1,
     public: bool = False,
     browser: bool = True,
+    notebooks: File | Iterable[File] = (),
 ) -> None:
-    """Serve until interrupted. ``origins`` are the addresses that visitors type."""
+    """Serve until interrupted, and return nothing.
+
+    - ``port``, ``host``: where to listen. Off loopback, set ECAPVIZ_PASSWORD or ``public``.
+    - ``origins``: the addresses that visitors type. ``prefix``: the path that the pages lie under.
+    - ``processes``: how many serve. ``browser``: whether to open one.
+    - ``notebooks``: one's own, each served under its name. The address leads to the first.
+
+    They are checked before anything starts:
+
+    >>> serve(notebooks=["mine.py"])
+    Traceback (most recent call last):
+    ecapviz.errors.InputError: 'mine.py' is not a notebook: give a file that ends in .ipynb.
+    """
+    own = read_notebooks(notebooks)
+    page_names = [*(notebook.name for notebook in own), *layout.PAGES]
     password, local = os.environ.get(PASSWORD, ""), _is_loopback(host)
     if not (local or password or public):
         raise InputError(
@@ -66,7 +89,7 @@ def serve(
     names += [host] if host not in ("0.0.0.0", "::", "") and ":" not in host else []
     options: dict[str, Any] = {
         "websocket_origin": [*(f"{name}:{port}" for name in names), *map(_origin, origins)],
-        "extra_patterns": [("/?", _ToBench)],
+        "extra_patterns": [("/?", _ToFirstPage, {"name": page_names[0]})],
         "use_index": False,
         # Bokeh would copy every cookie and header into the page, Jupyter's among them.
         "include_cookies": [],
@@ -77,17 +100,19 @@ def serve(
     }
     if password:
         secure = bool(origins) and all(origin.startswith("https://") for origin in origins)
-        options["auth_provider"] = Password(password, prefix, secure)
+        options["auth_provider"] = Password(password, prefix, secure, page_names)
 
     logging.getLogger("asyncio").addFilter(_worth_logging)
     patches.mend_process()
     pn.config.respect_explicit_sizing = True
     pages.bench()  # so that the first visitor, in every process, finds the caches warm
     gc.freeze()  # the libraries never become garbage, and scanning them stalls every visitor
-    apps = {name: Path(shipped("apps"), f"{name}.ipynb") for name in layout.PAGES}
+    rooms = Rooms()
+    apps: dict[str, Any] = {name: Path(shipped("apps"), f"{name}.ipynb") for name in layout.PAGES}
+    apps |= {notebook.route: application(notebook, rooms) for notebook in own}
     shown = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::", "") else host
     _check_port(host, port)
-    address = f"http://{shown}:{port}{prefix}/"
+    address = f"http://{shown}:{port}{prefix}/{quote(own[0].name) if own else ''}"
     parent = os.getpid()
     options |= {"prefix": prefix, "location": False}
     if processes > 1 and sys.platform == "linux":
@@ -112,7 +137,8 @@ def serve(
         if browser:
             loop.add_callback(webbrowser.open, address)
     try:
-        loop.start()
+        with rooms.kept_apart() if own else nullcontext():
+            loop.start()
     finally:
         for pool in work.pools().values():
             pool.close()
