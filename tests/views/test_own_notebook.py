@@ -3,6 +3,7 @@
 import re
 import urllib.error
 import urllib.request
+from threading import Event
 from urllib.parse import quote
 
 import nbformat
@@ -11,7 +12,12 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 from serving import _DIRECT, handle, press, serving, until, visit
 
+import ecapviz as ev
+from ecapviz.cancellers.own import added
+from ecapviz.cancellers.table import METHODS
 from ecapviz.errors import InputError
+from ecapviz.studies.parallel import portable
+from ecapviz.studies.workers import Pool
 from ecapviz.views.server.cells import Cell
 from ecapviz.views.server.notebooks import read_notebooks
 
@@ -93,20 +99,25 @@ def server(tmp_path_factory):
             "pn.template.BootstrapTemplate(main=['framed text']).servable()",
             "from ecapviz.views import pages\npages.start()\nraise SystemExit(3)",
         ),
+        write(
+            root / "a/ticking.ipynb",
+            START,
+            "pn.extension(template='bootstrap')\npn.panel('ticking text').servable()",
+            "pn.state.onload(lambda: pn.state.add_periodic_callback(lambda: 1 / 0, 100, count=1))",
+        ),
     ]
     for folder in "ab":
         halved = "def halved(ac, ca):\n    return (ac + ca) / 4\n"
         (root / folder / "helper.py").write_text(HELPER + halved)
         (root / folder / "beside.txt").write_text(f"folder {folder}")
     names = [str(file.relative_to(root)) for file in files]
-    flags = ["--prefix=/lab", "--processes=1", *names]
+    flags = ["--prefix=/lab", *names]
     with serving(*flags, cwd=root, env={"ECAPVIZ_PASSWORD": PASSWORD}) as running:
         running.url += "/lab"
         yield running
 
 
 def opened(page, server, path):
-    expect.set_options(timeout=15_000)
     page.goto(f"{server.url}/{path}")
     page.get_by_label("Password").fill(PASSWORD)
     press(page, "Enter")
@@ -134,10 +145,9 @@ def test_visitors_share_no_variables_modules_or_methods(new_page, server):
     verdict = third.get_by_role("status").first
     expect(verdict).to_contain_text("µV")
     before = verdict.inner_text()
-    handle(third, third.get_by_role("slider").first.get_attribute("aria-label")).press("PageUp")
+    handle(third, "Stimulus level").press("PageUp")
     expect(verdict).not_to_have_text(before)
     expect(third.get_by_role("alert")).to_have_count(0)
-    third.screenshot(path="/tmp/serving-working.png")
     visit(second, server, "bench?method=exponential")
     expect(second.get_by_role("status").first).to_contain_text("µV")
     assert second.locator("option[value=kovacs]").count()
@@ -146,7 +156,6 @@ def test_visitors_share_no_variables_modules_or_methods(new_page, server):
     # The page has two more `Visit`s, and the errors of its callbacks still name their lines.
     press(third, "Fail")
     expect(third.get_by_role("alert")).to_contain_text(f"ValueError: {MARKUP}")
-    third.screenshot(path="/tmp/serving-callback.png")
     press(third, "Dismiss")
     expect(third.get_by_role("alert")).to_have_count(0)
     third.get_by_label("Number").fill("0")
@@ -166,7 +175,6 @@ def test_a_notebook_that_marks_nothing_shows_its_cells_on_a_phone(new_page, serv
     page.get_by_role("slider").press("ArrowRight")
     expect(page.get_by_text("level 1")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    page.screenshot(path="/tmp/serving-phone.png", full_page=True)
 
 
 def test_an_error_in_a_cell_is_shown_and_logged(page, server):
@@ -176,14 +184,26 @@ def test_an_error_in_a_cell_is_shown_and_logged(page, server):
     expect(page.get_by_text("'before'")).to_be_visible()
     expect(page.get_by_text("'after'")).to_have_count(0)
     until(lambda: 'File "<broken.ipynb, cell 3>", line 2' in server.log())
-    page.screenshot(path="/tmp/serving-error.png")
     visit(page, server, "papers")  # in place of the built-in page
     expect(alert).to_contain_text("cell 1, line 2: def f(: SyntaxError")
     visit(page, server, "framed")
     expect(page.get_by_text("framed text")).to_be_visible()
     expect(alert).to_contain_text("SystemExit: 3")
     expect(alert).to_be_in_viewport()
-    page.screenshot(path="/tmp/serving-framed.png")
+    visit(page, server, "ticking")
+    expect(page.get_by_text("ticking text")).to_be_visible()
+    expect(alert).to_contain_text("ZeroDivisionError")
+    assert page.title() == "ticking"
+
+
+@pytest.mark.slow
+def test_a_worker_forgets_the_methods_of_its_last_task():
+    ev.add_method("passing", lambda signal: signal)
+    task = portable(lambda: list(added()))
+    del METHODS["passing"]
+    pool = Pool(1)
+    assert pool.submit(Event(), task).result() == ["passing"]
+    assert pool.submit(Event(), portable(lambda: list(added()))).result() == []
 
 
 @pytest.mark.slow

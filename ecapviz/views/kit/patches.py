@@ -1,4 +1,7 @@
-"""Repairs to Panel and Bokeh that a served process needs. tests/views/test_kit.py tests each."""
+"""Repairs to Panel and Bokeh that a served process needs.
+
+tests/views/test_kit.py tests each, or test_own_notebook.py if only a user's notebook needs it.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -10,8 +13,10 @@ from typing import Any
 import bokeh.io.doc
 import panel as pn
 from bokeh.core.templates import get_env
+from panel.io.callbacks import PeriodicCallback
 from panel.io.resources import LOCAL_DIST
 from panel.io.server import WSHandler
+from panel.io.state import set_curdoc
 from tornado import netutil
 
 _FOR_PHONES = """{% block preamble %}{{ super() }}
@@ -23,6 +28,7 @@ _WITH_ONE_MORE_ROOT = """{% extends users_template %}
 @cache
 def mend_process() -> None:
     opening, closing, patching = WSHandler.open, WSHandler.on_close, bokeh.io.doc.patch_curdoc
+    ticking = PeriodicCallback._periodic_callback
 
     def open_without_delay(self: Any) -> Any:
         """An update is several small writes, which Nagle's algorithm would hold back for 40 ms."""
@@ -44,6 +50,15 @@ def mend_process() -> None:
         finally:
             patch.__exit__(None, None, None)
 
+    async def tick(self: Any) -> None:
+        """Panel keeps a periodic callback's errors from the page's exception handler."""
+        with set_curdoc(self._doc):
+            try:
+                await ticking(self)
+            except Exception as error:
+                pn.state._handle_exception(error)
+
+    PeriodicCallback._periodic_callback = tick
     WSHandler.open, WSHandler.on_close = open_without_delay, close_once
     bokeh.io.doc.patch_curdoc = patch_curdoc
 

@@ -60,7 +60,9 @@ class _NotebookPage(Visit):
         dismiss = layout.button("Dismiss", self._dismiss, sizing_mode="fixed", width=90)
         self._banner = layout.column(self.alarm, dismiss, styles=_IN_SIGHT, visible=False)
         document.title = notebook.name
+        pn.config.browser_info = False  # a template has room for only its own such root
         self._banner.server_doc(document, location=False)
+        pn.config.browser_info = True
 
     def alert(self, error: BaseException) -> None:
         words = layout.note(explain_to_author(error), "error")
