@@ -57,7 +57,7 @@ class _NotebookPage(Visit):
         self._variables = {"__name__": "__main__", "display": _display}
         self._displayed: list[Any] = []
         self._printed = io.StringIO()
-        dismiss = layout.button("Dismiss", self._dismiss, sizing_mode="fixed", width=90)
+        dismiss = layout.button("Dismiss", self._dismiss, sizing_mode=None)
         self._banner = layout.column(self.alarm, dismiss, styles=_IN_SIGHT, visible=False)
         document.title = notebook.name
         pn.config.browser_info = False  # a template has room for only its own such root
