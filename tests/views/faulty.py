@@ -39,5 +39,5 @@ if __name__ == "__main__":
         scene.Painter.scene, lambda _, s, *__: s.setup.preset == "earthworm"
     )
     controller.Controller.pin = failing(None, lambda _: True)
-    Compare.page = failing(Compare.page, lambda self: self.state["seed"] == 13)
+    Compare._section = failing(Compare._section, lambda self, *_: self.state["seed"] == 13)
     raise SystemExit(main())

@@ -41,6 +41,11 @@ def explain(error: BaseException) -> str:
     """What a visitor is told. An error that they cannot have caused is also logged."""
     if _place_in_notebook(error):
         return explain_to_author(error)
+    return explain_to_visitor(error)
+
+
+def explain_to_visitor(error: BaseException) -> str:
+    """For an error in ecapviz's own code, whose details are for its log alone."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, Lost):

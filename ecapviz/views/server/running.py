@@ -1,4 +1,4 @@
-"""Running a user's notebook for one visitor.
+"""Running a notebook for one visitor.
 
 Panel's own way joins the cells into one script. It skips a cell that has a syntax error, leaves the
 page blank after any other, and puts unmarked cells in a template that needs the network.
@@ -17,7 +17,7 @@ from panel.io.application import Application
 from panel.io.handlers import FunctionHandler
 
 from ecapviz.views.kit import layout, patches
-from ecapviz.views.kit.visit import Visit, explain_to_author
+from ecapviz.views.kit.visit import Visit, explain_to_author, explain_to_visitor
 from ecapviz.views.server import outputs
 from ecapviz.views.server.cells import Cell
 from ecapviz.views.server.notebooks import Notebook
@@ -38,6 +38,23 @@ def application(notebook: Notebook, rooms: Rooms) -> Application:
         page = _NotebookPage(notebook, document)
         with rooms.new(document, notebook.folder):
             page.build()
+
+    return Application(FunctionHandler(open_page))
+
+
+def built_in(notebook: Notebook) -> Application:
+    """As `application`, for one of `apps/`, which marks its page and needs no room of its own."""
+
+    def open_page(_document: Any) -> None:
+        variables = {"__name__": "__main__"}
+        try:
+            for cell in notebook.cells:
+                if cell.kind == "code":
+                    cell.run(variables)
+        except Exception as error:
+            patches.mend_session()
+            words = layout.html(layout.note(explain_to_visitor(error), "error"))
+            layout.page(notebook.name, [], [words]).servable()
 
     return Application(FunctionHandler(open_page))
 

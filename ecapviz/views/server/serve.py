@@ -12,7 +12,6 @@ import webbrowser
 from collections.abc import Iterable
 from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from threading import Event
 from typing import Any
 from urllib.parse import quote, urlsplit
@@ -30,7 +29,7 @@ from ecapviz.views.server.notebooks import File, read_notebooks
 from ecapviz.views.server.password import Password
 from ecapviz.views.server.places import PASSWORD, shipped
 from ecapviz.views.server.rooms import Rooms
-from ecapviz.views.server.running import application
+from ecapviz.views.server.running import application, built_in
 
 
 def _worth_logging(record: logging.LogRecord) -> bool:
@@ -108,7 +107,8 @@ def serve(
     pages.bench()  # so that the first visitor, in every process, finds the caches warm
     gc.freeze()  # the libraries never become garbage, and scanning them stalls every visitor
     rooms = Rooms()
-    apps: dict[str, Any] = {name: Path(shipped("apps"), f"{name}.ipynb") for name in layout.PAGES}
+    shipped_apps = read_notebooks(shipped("apps") / f"{name}.ipynb" for name in layout.PAGES)
+    apps = {notebook.route: built_in(notebook) for notebook in shipped_apps}
     apps |= {notebook.route: application(notebook, rooms) for notebook in own}
     shown = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::", "") else host
     _check_port(host, port)
