@@ -14,6 +14,7 @@ NAMES = (
     "accuracy",
     "responses",
     "toolkits",
+    "cohorts",
 )
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -7,20 +8,37 @@ from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-from serving import chromium
+from serving import chromium, chromium_program, serving
 from threadpoolctl import threadpool_limits
 
 from ecapviz.cli import main
+from ecapviz.studies.papers import reproduce
 
 
 def pytest_configure():
     threadpool_limits(1)  # as the product runs; BLAS threads that share a core only spin
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries never become garbage, so the collector need not scan them again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "browser" in getattr(item, "fixturenames", ()):
             item.add_marker("browser")
+
+    # Long files go first, so that the workers end together on short ones.
+    with_browser = {item.path for item in items if item.get_closest_marker("browser")}
+    with_slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path not in with_browser, item.path not in with_slow))
 
 
 def need(program):
@@ -41,6 +59,20 @@ def recordings():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def claims():
+    """Every claim of the papers, from a pool of workers."""
+    return reproduce()
+
+
+@pytest.fixture(params=["sample", pytest.param("whole", marks=pytest.mark.benchmark)])
+def cohort(request):
+    """Picks a cohort's members: the first quarter in `make test`, and all in `make bench`."""
+    if request.param == "whole":
+        return lambda members: members
+    return lambda members: members[: len(members) // 4]
+
+
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """A command line, in a folder of its own. It gives the output, or else the complaint."""
@@ -54,9 +86,20 @@ def run(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One server for all tests that do it no harm. It keeps what it is sent in ``uploads``."""
+    uploads = tmp_path_factory.mktemp("uploads")
+    with serving(env={"TMPDIR": str(uploads)}) as running:
+        running.uploads = uploads
+        yield running
+        assert "Traceback" not in running.log()
+
+
 @pytest.fixture(scope="module")
 def browser():
-    need("chromium")
+    """It ends with the file, since Playwright keeps an event loop running in this thread."""
+    need(chromium_program())
     with chromium() as launched:
         yield launched
 

@@ -82,13 +82,19 @@ def serving(*flags, command=ECAPVIZ, **options):
     return running([*command, "serve", "--no-browser", f"--port={port}", *flags], port, **options)
 
 
+def chromium_program():
+    """The headless shell if it is there: it opens a page at half the whole browser's cost."""
+    return "chromium-headless-shell" if shutil.which("chromium-headless-shell") else "chromium"
+
+
 @contextmanager
 def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-background-networking", "--no-proxy-server"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        path = shutil.which(chromium_program())
+        browser = playwright.chromium.launch(executable_path=path, args=flags)
         yield browser
         browser.close()
 

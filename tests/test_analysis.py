@@ -28,11 +28,13 @@ def noise(size, seed=0, count=160):
     return size * np.random.default_rng(seed).standard_normal(count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [20e3, 44.1e3, 100e3, 1e6])
-def test_noise_does_not_inflate_the_amplitude(rate):
+def test_noise_does_not_inflate_the_amplitude(rate, cohort):
     time = np.arange(125e-6, 1.7e-3, 1 / rate)
     truth = 100e-6 * wave(time)
-    found = [peaks(as_is(truth + noise(12e-6, seed, len(time)), time)) for seed in range(60)]
+    seeds = cohort(range(60))
+    found = [peaks(as_is(truth + noise(12e-6, seed, len(time)), time)) for seed in seeds]
     assert np.mean([p.amplitude for p in found]) == pytest.approx(np.ptp(truth), rel=0.06)
     assert np.median([p.n1_latency for p in found]) == pytest.approx(300e-6, abs=12e-6)
     assert np.median([p.p2_latency for p in found]) == pytest.approx(600e-6, abs=20e-6)
@@ -57,11 +59,11 @@ def test_q_follows_the_three_criteria():
 
 
 @pytest.mark.slow
-def test_detection_holds_for_every_method_after_the_search():
+def test_detection_holds_for_every_method_after_the_search(cohort):
     methods = [m for m in applicable(["ac", "ca", "blank"]) if m not in ("exponential", "kovacs")]
 
     def detected(seeds, **options):
-        recordings = [synthetic.triple(seed, **options)[0] for seed in seeds]
+        recordings = [synthetic.triple(seed, **options)[0] for seed in cohort(seeds)]
         return np.mean(
             [[ev.measure(ev.cancel(r, m, WINDOW)).detected for m in methods] for r in recordings], 0
         )
@@ -72,6 +74,7 @@ def test_detection_holds_for_every_method_after_the_search():
     assert min(others) >= 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["nerve", "cochlear", "median-nerve"])
 def test_a_silent_simulated_nerve_is_not_detected_by_any_method(name):
     for seed in range(3):
@@ -85,6 +88,7 @@ def test_a_lone_tail_that_overshoots_is_not_detected():
         assert not ev.measure(ev.cancel(ev.simulate(setup, seed, ["signal"]), "joint")).detected
 
 
+@pytest.mark.slow
 def test_it_says_when_it_cannot_tell():
     verdicts = {
         ev.measure(as_is(size * wave(TIME) + noise(5e-6))).verdict
@@ -134,9 +138,10 @@ def points(amplitudes):
     ]
 
 
-def test_growth_finds_the_rise_and_its_intervals_cover():
+@pytest.mark.slow
+def test_growth_finds_the_rise_and_its_intervals_cover(cohort):
     levels, random, covered = np.arange(20.0), np.random.default_rng(0), []
-    for _ in range(200):
+    for _ in cohort(range(200)):
         fit = ev.growth(
             levels, points(np.abs(np.clip(10 * (levels - 4.5), 0, 100) + random.normal(0, 1, 20)))
         )
@@ -158,6 +163,7 @@ def test_growth_of_a_response_that_falls_again():
     assert (fit.threshold, fit.slope) == pytest.approx((1, 20))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"), [("cochlear", "joint"), ("median-nerve", "subthreshold")]
 )

@@ -104,6 +104,7 @@ def test_the_alternating_methods_are_the_papers_equations():
     assert fixed.weights == {"alpha": 0.3, "beta": -0.7}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_freeing_a_weight_never_lowers_q(seed):
     recording, _ = synthetic.triple(seed, empty=seed % 4 == 0)
@@ -120,6 +121,7 @@ def test_freeing_a_weight_never_lowers_q(seed):
     assert steps == pytest.approx(np.rint(steps))
 
 
+@pytest.mark.slow
 def test_the_search_beats_every_point_of_the_first_grid_scored_alone():
     recording, _ = synthetic.triple(5)
     grid = [(a / 20, b / 20) for a in range(21) for b in range(-30, 11)]
@@ -133,23 +135,22 @@ def errors(method, make, seeds, **options):
     return np.abs(found / np.array([synthetic.amplitude(r.time, t) for r, t in pairs]) - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tail", synthetic.TAILS)
 @pytest.mark.parametrize("rate", [None, 16e3, 1e6])
-def test_q_is_worth_maximising(tail, rate):
-    assert (
-        np.median(errors("galt+gb", synthetic.triple, range(3000, 3126), tail=tail, rate=rate))
-        <= 0.15
-    )
+def test_q_is_worth_maximising(tail, rate, cohort):
+    seeds = cohort(range(3000, 3126))
+    assert np.median(errors("galt+gb", synthetic.triple, seeds, tail=tail, rate=rate)) <= 0.15
 
 
 @pytest.mark.slow
-def test_joint_meets_its_targets_apart_from_the_simulator():
+def test_joint_meets_its_targets_apart_from_the_simulator(cohort):
     median, ninetieth = np.percentile(
-        errors("joint", synthetic.triple, range(4000, 4200)), [50, 90]
+        errors("joint", synthetic.triple, cohort(range(4000, 4200))), [50, 90]
     )
     assert median <= 0.04
     assert ninetieth <= 0.15
-    assert np.median(errors("joint", synthetic.lone, range(4000, 4060))) <= 0.1
+    assert np.median(errors("joint", synthetic.lone, cohort(range(4000, 4060)))) <= 0.1
 
 
 @pytest.mark.slow
@@ -240,6 +241,7 @@ def test_a_weight_on_its_bound_is_reported():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "key", "clear", "leaky"),
     [
@@ -280,6 +282,7 @@ def test_forward_masking_gives_the_vendors_traces_and_amplitudes(recordings):
             assert ev.measure(result).amplitude * 1e6 == pytest.approx(amplitude, rel=0.1)
 
 
+@pytest.mark.slow
 def test_joint_follows_the_vendors_growth_from_half_the_frames(recordings):
     full = ev.read(next((recordings / "cochlear-nrt").glob("*.xlsx")))
     halves = [

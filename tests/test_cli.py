@@ -143,6 +143,7 @@ REAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", REAL)
 def test_real_recordings_give_their_known_trough(run, recordings, pattern):
     flags, (early, late) = REAL[pattern]

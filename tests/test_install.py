@@ -26,11 +26,18 @@ def newest_python():
     return python
 
 
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    output(sys.executable, "-m", "build", "--wheel", "--installer=uv", "--outdir", folder, ROOT)
+    (built,) = folder.glob("*.whl")
+    return built
+
+
 @pytest.mark.parametrize(("source", "newer"), [("wheel", False), ("wheel", True), ("git", False)])
-def test_a_clean_install_serves_every_page_and_cleans(source, newer, page, tmp_path):
+def test_a_clean_install_serves_every_page_and_cleans(source, newer, wheel, page, tmp_path):
     if source == "wheel":
-        output(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
-        (package,) = tmp_path.glob("*.whl")
+        package = wheel
     elif (ROOT / ".git").exists():
         package = f"ecapviz @ git+{ROOT.as_uri()}"
     else:

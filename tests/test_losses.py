@@ -86,7 +86,7 @@ def test_a_killed_worker_costs_one_point(tmp_path):
         time.sleep(0.5)
         worker.kill()
 
-    assert disturbed(tmp_path, kill, "--workers=2") == (1, 1, f"{workers.KILLED}.")
+    assert disturbed(tmp_path, kill, "--workers=2", points=80) == (1, 1, f"{workers.KILLED}.")
 
 
 @pytest.mark.slow
@@ -113,6 +113,7 @@ def test_one_visitor_cannot_hold_the_whole_pool_or_keep_it_after_leaving():
     pool, left = workers.Pool(2), Event()
     greedy, other = workers.Share(pool), workers.Share(pool)
     try:
+        pool.submit(Event(), int).result(60)  # a worker that is still loading is spared far longer
         endless = [greedy.submit(left, partial(time.sleep, 600)) for _ in range(4)]
         assert other.submit(Event(), partial(abs, -1)).result(60) == 1
         left.set()

@@ -47,6 +47,7 @@ def test_a_function_of_arrays_gives_what_the_same_built_in_method_does(function)
     np.testing.assert_array_equal(TRIPLE.frames["ac"], ev.simulate(SETUP).frames["ac"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lock", [None, threading.Lock()], ids=["sent to workers", "kept here"])
 def test_it_appears_in_compare_sweep_and_clean(lock):
     ev.add_method("mine", lambda ac, ca, blank, held=lock: (ac + ca) / 2 - blank, THREE)

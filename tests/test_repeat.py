@@ -20,6 +20,7 @@ def edit(path, **entries):
     Path(path).write_text(json.dumps(json.loads(Path(path).read_text()) | entries))
 
 
+@pytest.mark.slow
 def test_the_same_file_gets_its_corrections_under_any_name_and_no_other_does(run):
     labs.write("a.csv"), labs.write("b.csv", seed=1), shutil.copy("a.csv", "copy.csv")
     first = run(f"clean a.csv {FLAGS} --save-analysis a.json --json")

@@ -46,6 +46,7 @@ def test_past_the_artifact_only_the_baseline_is_removed(seed, shape, size):
     assert np.abs(result.artifact[TIME > 1.6e-3] - 1e-3).max() < NOISE + 0.002 * size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", families.FAMILIES[:7])
 def test_the_artifact_never_swells_under_the_response(family):
     for seed in range(3):
@@ -56,6 +57,7 @@ def test_the_artifact_never_swells_under_the_response(family):
         assert away[begun:].max() <= away[:begun].max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", families.FAMILIES)
 def test_swapping_the_leads_changes_no_size_and_no_verdict(family):
     recording, _, window = families.case(1, family, triple=len(family) % 2)
@@ -68,6 +70,7 @@ def test_swapping_the_leads_changes_no_size_and_no_verdict(family):
         assert other[name] == pytest.approx(-one[name], rel=1e-3)
 
 
+@pytest.mark.slow
 @each_shape
 def test_a_clear_response_does_not_depend_on_what_is_around_it(seed, shape):
     def trace(time):
@@ -144,6 +147,7 @@ NO_WAVES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NO_WAVES)
 @pytest.mark.parametrize("window", [WINDOW, None])
 def test_what_is_no_wave_is_not_detected(name, window):
@@ -204,6 +208,7 @@ def test_a_narrow_wave_in_a_wide_window_keeps_its_size(method):
     assert found.amplitude == pytest.approx(np.ptp(truth), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["1/f noise", "band-limited noise", "locked mains", "ringing"])
 def test_nuisances_alone_are_not_detected(family):
     for seed in range(100, 106):
@@ -241,6 +246,7 @@ def in_a_train(seed, hum):
     return families.Case(ev.Recording(time, {"signal": volts}), truth, (3e-3, 25e-3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hum", [0, 20e-6])
 def test_hum_that_a_short_sweep_cannot_tell_from_the_wave_is_in_the_interval(hum):
     covered, errors = [], []

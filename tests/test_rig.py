@@ -32,6 +32,7 @@ def test_the_methods_that_the_frames_allow_are_ranked_by_their_error():
     assert {*table["warning"]} == {""}
 
 
+@pytest.mark.slow
 def test_a_response_goes_only_into_the_frames_that_would_hold_it():
     """Each subtraction is exact on these frames, so any error would be the added wave's."""
     one = lone(noise=0.5)
@@ -44,6 +45,7 @@ def test_a_response_goes_only_into_the_frames_that_would_hold_it():
     assert table["amplitude_error"].max() < 0.03
 
 
+@pytest.mark.slow
 def test_the_smallest_response_follows_the_noise_and_holds_for_another_wave():
     low, high = (compared(lone(noise=n), "joint")["smallest_response"].iloc[0] for n in (2, 8))
     assert 2.5 < high / low < 6
@@ -61,6 +63,7 @@ def test_a_response_that_is_there_already_is_a_warning(window):
     assert np.isnan(table["smallest_response"].iloc[0]) == (window == labs.WINDOW)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_files_last_silent_level_but_one(tmp_path, capsys):
     path = labs.write(tmp_path / "lab.csv")
     flags = ["compare", str(path), "--methods=joint,none,alt", "--trials=2", "--workers=1"]
@@ -74,6 +77,7 @@ def test_the_command_takes_a_files_last_silent_level_but_one(tmp_path, capsys):
     assert "The smallest response detected" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_real_artifacts_give_a_ranking_and_real_responses_a_warning(recordings):
     levels = ev.read(recordings / "slice-abf/2025_03_02_0000.abf", levels=range(1, 12))
     (saline,) = ev.read(recordings / "saline-scope/TEK00001.CSV")

@@ -26,6 +26,7 @@ def biphasic(at, width):
     return z * np.exp(0.5 - 0.5 * z**2) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_threshold_is_within_a_step_and_the_verdicts_are_steady(seed):
     cases, threshold = families.series(seed, families.FAMILIES[2 * seed + 1], triple=seed == 0)
@@ -36,6 +37,7 @@ def test_the_threshold_is_within_a_step_and_the_verdicts_are_steady(seed):
     assert found == sorted(found)
 
 
+@pytest.mark.slow
 def test_a_series_finds_responses_that_one_trace_cannot():
     sizes = [0, 0, *[28e-6] * 10, 100e-6, 300e-6]
     series = [recording(v * biphasic(10e-3, 1e-3), i + 1) for i, v in enumerate(sizes)]
@@ -90,6 +92,7 @@ def test_named_waves_on_the_command_line(reflex, tmp_path, capsys):
         assert main([*line, *more]) == 2
 
 
+@pytest.mark.slow
 def test_the_analysts_picks_are_matched_with_nothing_given(recordings):
     series, picks = hybrids.cochlear_cap(recordings)
     table = ev.clean(series).table().set_index("level")
@@ -110,6 +113,7 @@ def test_no_wave_is_drawn_into_saline(recordings, name, window):
     assert np.ptp(result.ecap[flat]) < 1.5 * np.ptp(result.observed[flat])
 
 
+@pytest.mark.slow
 def test_real_responses_that_stand_clear_keep_their_size(recordings):
     emg = ev.read(recordings / "emg-long-csv/Example Data 2.csv")[::8]
     path = recordings / "h-reflex-smr/physiology.smr"
@@ -122,6 +126,7 @@ def test_real_responses_that_stand_clear_keep_their_size(recordings):
             assert c.measurement.peak_to_peak == pytest.approx(raw, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", ["00", "03", "10"])
 def test_a_slices_stimulus_and_threshold_are_found(recordings, number):
     levels = [25, 50, 75, 100, 150, 200, 250, 300, 400, 500, 600]

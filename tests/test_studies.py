@@ -12,7 +12,7 @@ from ecapviz.report.study_charts import gain
 from ecapviz.studies import mystery
 from ecapviz.studies.advice import obstacle
 from ecapviz.studies.compare import in_order
-from ecapviz.studies.papers import headline, reproduce
+from ecapviz.studies.papers import alvarez, headline, mcgill_methods, mcgill_sources, panskus
 from ecapviz.studies.rules import RULES
 from ecapviz.studies.scoring import score, trial
 
@@ -167,6 +167,7 @@ def test_each_rule_switches_both_ways(rule):
     assert rule.keep(kept.replace(rule.drop(kept)))
 
 
+@pytest.mark.slow
 def test_every_mystery_spoils_a_sound_bench():
     def error(changes):
         recording = ev.simulate(ev.preset("nerve", mystery.SOUND | changes))
@@ -180,11 +181,14 @@ def test_every_mystery_spoils_a_sound_bench():
     assert [fault.key for fault in faults if error(fault.changes) < 0.3] == []
 
 
-@pytest.fixture(scope="module")
-def claims():
-    return reproduce()
+@pytest.mark.parametrize("part", [mcgill_sources, mcgill_methods, alvarez, panskus])
+def test_a_check_of_each_paper_gives_claims_with_a_reason_for_any_failure(part):
+    found = list(part.CHECKS[0]())
+    assert found
+    assert all(claim.criterion and bool(claim.reason) != claim.holds for claim in found)
 
 
+@pytest.mark.slow
 def test_every_paper_has_its_claims_and_each_failure_its_reason(claims):
     counts = pd.Series([claim.paper for claim in claims]).value_counts()
     assert (counts[["McGill 1982", "Alvarez 2010", "Panskus 2023"]] >= [12, 5, 8]).all()
@@ -192,6 +196,7 @@ def test_every_paper_has_its_claims_and_each_failure_its_reason(claims):
     assert not [c.claim for c in claims if "with its assumed values" in c.reason]
 
 
+@pytest.mark.slow
 def test_the_claims_that_fail_are_the_known_ones(claims):
     failing = [claim.claim for claim in claims if not claim.holds]
     known = (
@@ -202,6 +207,7 @@ def test_the_claims_that_fail_are_the_known_ones(claims):
     assert len(failing) == 10
 
 
+@pytest.mark.slow
 def test_predictions_are_counted_apart(claims):
     table = pd.DataFrame([claim.summary() for claim in claims])
     assert set(table["kind"]) == {"prediction", "calibrated", "identity"}
@@ -210,6 +216,7 @@ def test_predictions_are_counted_apart(claims):
     assert headline(claims).startswith(f"{predictions['holds'].sum()} of {len(predictions)} pred")
 
 
+@pytest.mark.slow
 def test_every_claim_has_a_figure_with_numbers_in_it(claims):
     for chart in {claim.figure for claim in claims}:
         assert all(np.isfinite(np.asarray(layer.y, float)).any() for layer in chart.layers)

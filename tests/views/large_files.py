@@ -6,8 +6,8 @@ from serving import downloaded
 
 
 def assert_large_files_go_both_ways(page, folder):
-    """Six sweeps of 2.2 million samples go up; their mean comes down, as a row for each sample."""
-    sweeps = np.random.default_rng(0).normal(0, 1e-5, (6, 2_200_000))
+    """Eight sweeps of 1.65 million samples go up; their mean comes down, a row for each sample."""
+    sweeps = np.random.default_rng(0).normal(0, 1e-5, (8, 1_650_000))
     np.savez(folder / "large.npz", sweeps=sweeps, unit="V", rate=2e6, start=-1e-3)
     assert (folder / "large.npz").stat().st_size > 100e6
     page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")

@@ -5,7 +5,7 @@ import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect
-from serving import address, downloaded, handle, plotted, press, serving, status, until, visit
+from serving import address, downloaded, handle, plotted, press, status, until, visit
 
 import ecapviz as ev
 from ecapviz.studies import mystery
@@ -15,13 +15,6 @@ FIGURE = """layer => {
   return Bokeh.index.find_one(models.find(m => m.renderers?.some?.(r => r.data_source?.name == layer) && m.x_range))
 }"""  # noqa: E501
 FIVE = "Ground position", "Input mismatch", "Stimulus level", "α", "β"
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as running:
-        yield running
-        assert "Traceback" not in running.log()
 
 
 def click_at(page, layer, x, y):

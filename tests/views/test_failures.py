@@ -102,7 +102,20 @@ def test_what_is_too_large_is_refused_and_what_is_heavy_still_works(page, server
     expect(page.get_by_role("alert").last).to_contain_text("too many samples")
 
 
-@pytest.mark.parametrize("ending", [signal.SIGHUP, signal.SIGKILL], ids=lambda s: s.name)
+@pytest.fixture
+def heeding_hangups():
+    """Under nohup a server would inherit deafness to SIGHUP."""
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, before)
+
+
+@pytest.mark.usefixtures("heeding_hangups")
+@pytest.mark.parametrize(
+    "ending",
+    [signal.SIGHUP, pytest.param(signal.SIGKILL, marks=pytest.mark.one_python)],
+    ids=lambda s: s.name,
+)
 def test_a_lost_server_is_reported_and_its_uploads_go(page, tmp_path, ending):
     (temporary := tmp_path / "tmp").mkdir()
     (mine := temporary / "ecapviz-lessons").mkdir()

@@ -5,13 +5,11 @@ import urllib.request
 from io import StringIO
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from large_files import assert_large_files_go_both_ways
-from nbclient import NotebookClient
 from serving import downloaded, free_port, handle, plotted, running, until
 
 import ecapviz as ev
@@ -23,8 +21,17 @@ ROOT = Path(__file__).parents[2]
 LESSONS, APPS = (sorted((ROOT / folder).glob("*.ipynb")) for folder in ("notebooks", "apps"))
 
 
-@pytest.mark.parametrize("path", LESSONS + APPS, ids=lambda path: path.stem)
-def test_a_notebook_is_committed_bare_and_runs(path, tmp_path):
+@pytest.mark.parametrize(
+    "path",
+    [*(pytest.param(lesson, marks=pytest.mark.one_python) for lesson in LESSONS), *APPS],
+    ids=lambda path: path.stem,
+)
+def test_a_notebook_is_committed_bare_and_runs(path, tmp_path, monkeypatch):
+    # These take seconds to load, which a run without this test is spared.
+    import nbformat
+    from nbclient import NotebookClient
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # threads that share a core only spin
     notebook = nbformat.read(path, 4)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     NotebookClient(notebook, timeout=180, resources={"metadata": {"path": tmp_path}}).execute()

@@ -1,11 +1,12 @@
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
-from serving import address, downloaded, handle, plotted, press, serving, status, until, visit
+from serving import address, downloaded, handle, plotted, press, status, until, visit
 
 import ecapviz as ev
 from ecapviz.io import write_frames
@@ -15,15 +16,16 @@ from ecapviz.studies.sweep import level_series
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    uploads = tmp_path_factory.mktemp("uploads")
-    with serving(env={"TMPDIR": str(uploads)}) as running:
-        running.uploads = uploads
-        yield running
-        assert "Traceback" not in running.log()
+def meanwhile():
+    """As `until`, but the next tests run during the wait. A wait in vain fails the last one."""
+    waits = []
+    with ThreadPoolExecutor() as threads:
+        yield lambda condition, seconds: waits.append(threads.submit(until, condition, seconds))
+    for wait in waits:
+        wait.result()
 
 
-def test_a_file_goes_to_a_growth_curve_and_is_removed_afterwards(page, server, tmp_path):
+def test_a_file_goes_to_a_growth_curve_and_is_removed_afterwards(page, server, meanwhile, tmp_path):
     path = tmp_path / "<i>levels.csv"
     write_frames(path, level_series(ev.preset("cochlear"), np.arange(2, 10) / 1e4))
     visit(page, server, "recordings")
@@ -43,7 +45,7 @@ def test_a_file_goes_to_a_growth_curve_and_is_removed_afterwards(page, server, t
     expect(page.get_by_text("Drop a recording")).to_be_visible()
     assert not kept.exists()
     page.goto("about:blank")
-    until(lambda: not kept.parent.exists(), 60)
+    meanwhile(lambda: not kept.parent.exists(), 60)
 
 
 def test_files_with_levels_in_their_names_are_one_series_until_told_otherwise(

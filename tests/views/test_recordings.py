@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
-from serving import ECAPVIZ, downloaded, handle, plotted, press, serving, until, visit
+from serving import ECAPVIZ, downloaded, handle, plotted, press, until, visit
 
 import ecapviz as ev
 
@@ -21,13 +21,6 @@ _PIXEL = """([layer, x, y]) => {
   const {frame, canvas_view} = Bokeh.index.find_one(plot), box = canvas_view.el.getBoundingClientRect()
   return [box.x + frame.x_scale.compute(x), box.y + frame.y_scale.compute(y)]
 }"""  # noqa: E501
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as running:
-        yield running
-        assert "Traceback" not in running.log()
 
 
 @pytest.fixture
@@ -297,6 +290,7 @@ REAL = {
 }
 
 
+@pytest.mark.one_python
 @pytest.mark.parametrize("pattern", REAL)
 def test_a_real_set_comes_right_within_five_actions(page, server, recordings, pattern):
     actions, is_right = REAL[pattern]

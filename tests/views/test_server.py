@@ -90,16 +90,16 @@ def test_visitors_do_not_share_state(guarded):
     assert run(both()) == ["alpha=0.25", "beta=0.25", "amplifier.mismatch=0.25"]
 
 
-def test_a_websocket_that_lands_on_another_process_needs_no_network(guarded):
+def test_a_websocket_that_lands_on_another_process_needs_no_network(guarded, server):
     async def document(url):
         visitor = await Visitor().open(url, SECRET, page_from=f"{guarded.url}/bench")
         visitor.close()
         return visitor.document
 
-    with serving() as other:
-        assert run(document(f"{other.url}/bench")).count("https://cdn") == 0
+    assert run(document(f"{server.url}/bench")).count("https://cdn") == 0
 
 
+@pytest.mark.one_python
 def test_100_mb_go_up_and_down_behind_the_password(page, guarded, tmp_path):
     page.goto(f"{guarded.url}/recordings")
     page.get_by_label("Password").fill("open sesame")
@@ -126,6 +126,7 @@ def guess(server, password, header=False):
     return time.monotonic() - started, admitted
 
 
+@pytest.mark.one_python
 def test_repeated_wrong_passwords_are_slowed_in_every_process_and_by_every_door():
     with serving("--processes=2", env={"ECAPVIZ_PASSWORD": "open sesame"}) as server:
         started = time.monotonic()

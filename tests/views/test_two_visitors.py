@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from serving import address, handle, plotted, press, serving, until, visit
+from serving import address, handle, plotted, press, until, visit
 
 import ecapviz as ev
 from ecapviz.io import write_frames
@@ -267,19 +267,18 @@ def walk(page, server, chance, files, diary):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_two_visitors_always_see_what_the_library_gives(new_page, files, seed):
+def test_two_visitors_always_see_what_the_library_gives(new_page, server, files, seed):
     errors, diary, turns = [], [], random.Random(seed)
-    with serving() as server:
-        walks = []
-        for who in "AB":
-            page = new_page()
-            page.on("console", lambda m: m.type == "error" and errors.append(m.text))
-            diary.append([])
-            walks.append(walk(page, server, random.Random(f"{seed}{who}"), files, diary[-1]))
-        try:
-            while walks:
-                if next(walker := turns.choice(walks), "done"):
-                    walks.remove(walker)
-        finally:
-            print(*diary, server.log(), sep="\n")
-        assert (errors, server.log().count("Traceback")) == ([], 0)
+    walks = []
+    for who in "AB":
+        page = new_page()
+        page.on("console", lambda m: m.type == "error" and errors.append(m.text))
+        diary.append([])
+        walks.append(walk(page, server, random.Random(f"{seed}{who}"), files, diary[-1]))
+    try:
+        while walks:
+            if next(walker := turns.choice(walks), "done"):
+                walks.remove(walker)
+    finally:
+        print(*diary, server.log(), sep="\n")
+    assert (errors, server.log().count("Traceback")) == ([], 0)

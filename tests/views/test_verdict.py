@@ -8,7 +8,6 @@ import pytest
 
 import ecapviz as ev
 from ecapviz.models.presets import PRESETS
-from ecapviz.studies.papers import reproduce
 from ecapviz.studies.rules import RULES
 from ecapviz.views.bench import curves, words
 from ecapviz.views.bench.controller import FIVE
@@ -49,6 +48,7 @@ def plotted_gap(state, scene):
     return gap[true.x > 0], gap[inside], true.y[inside]
 
 
+@pytest.mark.slow
 def test_green_means_that_the_curves_coincide_and_curves_that_coincide_are_not_amber():
     greens = 0
     for state, painter in states(0, 450):
@@ -64,6 +64,7 @@ def test_green_means_that_the_curves_coincide_and_curves_that_coincide_are_not_a
     assert greens > 20
 
 
+@pytest.mark.slow
 def test_following_a_hint_brings_the_curves_closer_from_its_first_step():
     hints = []
     for state, painter in states(1, 300):
@@ -190,8 +191,7 @@ def test_no_drag_leaves_two_electrodes_on_one_another(query):
 
 
 @pytest.mark.slow
-def test_each_claims_link_opens_whole_on_the_bench():
-    claims = reproduce()
+def test_each_claims_link_opens_whole_on_the_bench(claims):
     for claim in filter(lambda claim: claim.bench, claims):
         state, problems = State.from_query(claim.bench)
         assert problems + State.from_query(state.pin)[1] == [], claim.claim
