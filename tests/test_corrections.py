@@ -89,6 +89,7 @@ def test_a_correction_without_a_place_is_named_and_a_bad_one_refused(recordings)
             ev.clean(recordings, corrections=[bad])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stimulus", "latency"), [("auto", 2), (7e-3, 2), (6.5e-3, 2.5), (7.1e-3, 1.9)]
 )

@@ -35,6 +35,7 @@ def test_the_same_file_gets_its_corrections_under_any_name_and_no_other_does(run
     assert "is an input file" in run("clean b.csv --analysis a.json --save-analysis a.json", 2)
 
 
+@pytest.mark.slow
 def test_a_flag_takes_the_place_of_the_saved_settings_that_it_cannot_stand_beside(run):
     labs.write("a.csv")
     run(f"clean a.csv {FLAGS} --fit 6e-4,1.2e-3,6e-3,0.013 --save-analysis a.json")

@@ -93,6 +93,7 @@ def test_a_clear_response_does_not_depend_on_what_is_around_it(seed, shape):
         assert other.amplitude == pytest.approx(usual.amplitude, rel=0.05)
 
 
+@pytest.mark.slow
 @each_shape
 def test_a_marked_peak_is_a_turning_point_of_the_true_wave(seed, shape):
     truth = clear(shape, seed)
@@ -327,6 +328,7 @@ def test_the_fifth_harmonic_of_the_mains_hides_no_response(mains):
     assert m.amplitude == pytest.approx(200e-6, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("stimulus", [None, 0.0])
 @pytest.mark.parametrize("late", [-2, -1, 0, 0.3, 1, 20])

@@ -99,6 +99,7 @@ def test_a_trace_with_a_quarter_of_error_is_not_green():
     assert Painter().scene(State.from_query("alpha=0.54")[0]).verdict.tone == "warning"
 
 
+@pytest.mark.slow
 def test_a_hint_names_only_controls_that_are_there():
     assert Painter().scene(State(), FIVE).verdict.hint.keys() == {"alpha"}
     for state, painter in states(2, 40):
