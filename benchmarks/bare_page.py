@@ -4,6 +4,7 @@ import numpy as np
 import panel as pn
 from bokeh.plotting import figure
 
+import ecapviz
 from ecapviz.cli import main
 from ecapviz.views import pages
 
@@ -17,5 +18,6 @@ def _bare() -> pn.Row:
 
 
 if __name__ == "__main__":
-    pages.bench = _bare
+    ecapviz.Bench = lambda *_, **__: None
+    pages.page = lambda *_, **__: pages.start() or _bare()
     raise SystemExit(main())

@@ -34,6 +34,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "browser" in getattr(item, "fixturenames", ()):
             item.add_marker("browser")
+        if "stored_release" in getattr(item, "fixturenames", ()):
+            item.add_marker("slow")  # it runs every command
 
     # Long files go first, so that the workers end together on short ones.
     with_browser = {item.path for item in items if item.get_closest_marker("browser")}

@@ -57,7 +57,8 @@ def test_a_clean_install_serves_every_page_and_cleans(source, newer, wheel, page
         "detected"
     ]
     output(ecapviz, "lessons", "mine", cwd=tmp_path)
-    assert len(list(tmp_path.glob("mine/*.ipynb"))) == 8
+    assert len(list(tmp_path.glob("mine/[1-9]-*.ipynb"))) == 8
+    assert (tmp_path / "mine/research-tour.ipynb").exists()
     with serving(command=[ecapviz], cwd=tmp_path) as server:
         page.goto(server.url)
         page.wait_for_selector("canvas")

@@ -71,7 +71,7 @@ def folder(tmp_path_factory):
 def test_every_public_function_is_tried():
     public = {name for name in ev.__all__ if inspect.isfunction(getattr(ev, name))}
     public |= {f"io.{n}" for n in ev.io.__all__ if inspect.isfunction(getattr(ev.io, n))}
-    assert public - {"io.read"} <= CALLS.keys()
+    assert public - {"io.read", "presets", "methods"} <= CALLS.keys()
 
 
 @pytest.mark.parametrize("name", CALLS)

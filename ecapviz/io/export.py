@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -122,7 +123,12 @@ def _guarded(cell: Any) -> Any:
     """A cell that no spreadsheet takes for a formula: an apostrophe marks it as text."""
     if isinstance(cell, int | float | np.number | np.bool_) or cell is None:
         return cell
-    text = re.sub(r"[\r\n\t]+", " ", str(cell))
+    return _guarded_text(str(cell))
+
+
+@lru_cache(maxsize=256)  # a table of traces repeats its few labels in every row
+def _guarded_text(cell: str) -> str:
+    text = re.sub(r"[\r\n\t]+", " ", cell)
     # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
     text = re.sub(r';(?=[\s"]*[-=+@])', ";'", text)
     return "'" + text.replace("\0", "") if re.match(r"""\s*[-=+@'"＝＋－＠\0]""", text) else text

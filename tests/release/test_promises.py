@@ -38,7 +38,7 @@ def promised(request):
 
 
 @pytest.fixture(scope="module")
-def stored(tmp_path_factory):
+def stored_release(tmp_path_factory):
     """What `surface.py` stores of this tree."""
     folder = tmp_path_factory.mktemp("release")
     surface.store(folder)
@@ -46,8 +46,8 @@ def stored(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def today(stored):
-    return json.loads((stored / "promises.json").read_text())
+def today(stored_release):
+    return json.loads((stored_release / "promises.json").read_text())
 
 
 def lost(before, now):
@@ -106,10 +106,15 @@ def test_this_release_has_a_number_of_its_own():
     assert ev.__version__ != "0.1.0"
 
 
-def test_the_script_stores_what_the_tests_read(stored, today):
-    assert {path.name for path in stored.iterdir()} >= {p.name for p in HERE.glob("4f5e486/*")}
+def test_the_script_stores_what_the_tests_read(stored_release, today):
+    assert {path.name for path in stored_release.iterdir()} >= {
+        p.name for p in HERE.glob("4f5e486/*")
+    }
     assert today.keys() >= json.loads((HERE / "4f5e486/promises.json").read_text()).keys()
-    assert ev.load_setup(stored / "setup-cochlear.json").values() == ev.preset("cochlear").values()
+    assert (
+        ev.load_setup(stored_release / "setup-cochlear.json").values()
+        == ev.preset("cochlear").values()
+    )
 
 
 def test_claims_keep_their_columns(promised):

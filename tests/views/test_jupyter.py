@@ -1,4 +1,4 @@
-import re
+import json
 import shutil
 import sys
 import urllib.request
@@ -38,6 +38,7 @@ def test_a_notebook_is_committed_bare_and_runs(path, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("application/vnd.holoviews_exec.v0+json" in o.get("data", {}) for o in outputs)
     assert [o.text for o in outputs if o.get("name") == "stderr"] == []
+    assert len(nbformat.writes(notebook).encode()) < (2e6 if "tour" in path.stem else 1e6)
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +51,9 @@ def jupyter(tmp_path_factory):
         --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate
         --LabApp.extension_manager=readonly --LabApp.expose_app_in_browser=True"""
     command = [sys.executable, "-m", "jupyterlab", *settings.split()]
-    env = {f"JUPYTER_{name}_DIR": str(home / f".{name}") for name in ("CONFIG", "RUNTIME")}
+    env = {f"JUPYTER_{name}_DIR": str(home / f".{name}") for name in ("CONFIG", "DATA", "RUNTIME")}
     with running(command, port, env, home) as server:
+        server.home = home
         yield server
 
 
@@ -96,8 +98,6 @@ def test_100_mb_go_up_and_down_through_jupyter(page, jupyter, tmp_path):
 
 def test_a_file_goes_up_and_down_inside_jupyterlab(page, jupyter, tmp_path):
     write_frames(tmp_path / "one.csv", ev.simulate(ev.preset("cochlear")))
-    # In a notebook, Panel links the styles of parts that appear later. The page works without.
-    page.route(re.compile(r"cdn\.holoviz\.org/.*\.css"), lambda route: route.abort())
     run_all(page, jupyter, "recordings")
     page.locator(".zone input[type=file]").set_input_files(tmp_path / "one.csv")
     page.get_by_text("one.csv: a response in 1 of 1").wait_for()
@@ -105,3 +105,92 @@ def test_a_file_goes_up_and_down_inside_jupyterlab(page, jupyter, tmp_path):
     # The kernel's number of BLAS threads can change the last digits of a fit.
     tables = pd.read_csv(downloaded(page, "Traces")), pd.read_csv(StringIO(expected))
     pd.testing.assert_frame_equal(*tables, rtol=1e-6, atol=1e-11)
+
+
+CELLS = [
+    'import ecapviz as ev\n\nsetup = ev.preset("nerve")\nbench = ev.Bench(setup)\nbench',
+    "import panel as pn\n\n"
+    "bound = pn.bind(lambda result: f\"α is {result.weights['alpha']}\", bench.param.result)\n"
+    'pn.Row(pn.Param(setup.amplifier, parameters=["input_capacitance"]), bound)',
+]
+RUN = """async code => {
+  const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session
+  let printed = ""
+  const future = kernel.requestExecute({code})
+  future.onIOPub = ({content}) => { printed += content.text ?? content.evalue ?? "" }
+  await future.done
+  return printed
+}"""
+STOP_KERNELS = "jupyterapp.serviceManager.sessions.shutdownAll()"
+
+
+def write(path, cells):
+    notebook = json.loads(APPS[0].read_text(encoding="utf-8"))
+    model = next(cell for cell in notebook["cells"] if cell["cell_type"] == "code")
+    notebook["cells"] = [model | {"id": f"cell-{i}", "source": c} for i, c in enumerate(cells)]
+    path.write_text(json.dumps(notebook), encoding="utf-8")
+
+
+def in_kernel(page, expression):
+    return json.loads(page.evaluate(RUN, f"import json; print(json.dumps({expression}))"))
+
+
+def shows_the_result(page):
+    usable, microvolts = in_kernel(
+        page, "[bench.result.usable.tolist(), (bench.result.ecap * 1e6).tolist()]"
+    )
+    return np.allclose(plotted(page, "Cleaned")[usable], np.array(microvolts)[usable], atol=1e-3)
+
+
+def test_the_bench_is_linked_both_ways_and_is_a_picture_when_reopened(new_page, jupyter):
+    write(jupyter.home / "linked.ipynb", CELLS)
+    page = new_page()
+    run_all(page, jupyter, "linked")
+    page.get_by_text("α is 0.5").wait_for(state="attached")
+    bench, cells = (page.locator(name).first for name in (".bench", ".jp-WindowedPanel-outer"))
+    assert bench.bounding_box()["height"] < cells.bounding_box()["height"]
+    assert bench.bounding_box()["width"] < cells.bounding_box()["width"]
+
+    handle(page, "Stimulus level").press("ArrowRight")
+    until(lambda: in_kernel(page, 'setup["stimulus.level"]') == 0.82e-3)
+    until(lambda: shows_the_result(page))
+
+    assert page.evaluate(RUN, 'bench.alpha = 0.62; setup["ground.position"] = 0.012') == ""
+    until(lambda: handle(page, "α").get_attribute("aria-valuenow") == "0.62")
+    until(lambda: handle(page, "Ground position").get_attribute("aria-valuenow") == "12")
+    until(lambda: shows_the_result(page))
+    page.get_by_text("α is 0.62").wait_for(state="attached")
+
+    page.locator(".noUi-handle").press("ArrowRight")
+    until(lambda: in_kernel(page, "setup.amplifier.input_capacitance") == 12.2e-12)
+    until(lambda: shows_the_result(page))
+    until(lambda: not page.get_by_text("widgets are dead").locator("visible=true").count())
+
+    page.evaluate("jupyterapp.commands.execute('docmanager:save').then(() => 0)")
+    page.evaluate(STOP_KERNELS)
+    saved = (jupyter.home / "linked.ipynb").read_text(encoding="utf-8")
+    # A notebook that anybody has edited is no longer trusted, and runs no scripts.
+    untrusted = saved.replace("import panel as pn", "import panel as pn  # edited")
+    (jupyter.home / "untrusted.ipynb").write_text(untrusted, encoding="utf-8")
+    for name, picture in (("linked", "canvas"), ("untrusted", "img[alt^='<Bench']")):
+        page = new_page()
+        page.goto(f"{jupyter.url}/user/x/lab/workspaces/{name}2/tree/{name}.ipynb?token=secret")
+        page.locator(picture).locator("visible=true").first.wait_for()
+        page.get_by_text("widgets are dead").locator("visible=true").first.wait_for()
+    page.evaluate(STOP_KERNELS)
+
+
+def test_a_correction_in_the_inspector_is_in_its_series_and_plots_show(page, jupyter):
+    cells = [
+        'import ecapviz as ev\n\nrecording = ev.simulate(ev.preset("cochlear"))\n'
+        'recording.plot() + ev.cancel(recording, "joint").plot()',
+        "inspector = ev.Inspector(recording)\ninspector",
+    ]
+    write(jupyter.home / "inspected.ipynb", cells)
+    run_all(page, jupyter, "inspected")
+    page.get_by_role("button", name="Cannot tell", exact=True).click()
+    corrected = 'inspector.series.table()[["verdict", "by_hand"]].values.tolist()'
+    until(lambda: in_kernel(page, corrected) == [["cannot tell", "verdict"]])
+    page.get_by_text("a response in 0 of 1").wait_for()
+    assert page.locator(".jp-CodeCell").first.locator(".bk-Figure").count() == 2
+    page.evaluate(STOP_KERNELS)

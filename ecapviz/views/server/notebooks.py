@@ -1,12 +1,12 @@
 """The notebooks that a user asks to serve: reading them, and their addresses."""
 
+import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
-
-import nbformat
 
 from ecapviz.errors import InputError, as_path
 from ecapviz.views.kit.visit import cell_name
@@ -57,21 +57,33 @@ def read_notebooks(files: File | Iterable[File]) -> list[Notebook]:
 
 def _read(path: Path) -> Notebook:
     try:
-        content = nbformat.read(path, as_version=4)
-        language = content.metadata.get("kernelspec", {}).get("language", "python").lower()
+        content = _contents(path)
+        language = (
+            content.get("metadata", {}).get("kernelspec", {}).get("language", "python").lower()
+        )
         cells = tuple(
-            Cell(cell.cell_type, "".join(cell.source), cell_name(path.name, number))
-            for number, cell in enumerate(content.cells, start=1)
+            Cell(cell["cell_type"], "".join(cell["source"]), cell_name(path.name, number))
+            for number, cell in enumerate(content["cells"], start=1)
         )
     except OSError as error:
         raise InputError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from None
-    except Exception as error:  # nbformat has no one error for a file of another kind
+    except Exception as error:  # a file of another kind can fail in any way
         raise InputError(
             f"{str(path)!r} is not a notebook, or is damaged. Save it again from Jupyter."
         ) from error
     if not language.startswith("python"):
         raise InputError(f"{str(path)!r} is written in {language!r}; give a notebook in Python.")
     return Notebook(path.stem, path.parent.resolve(), cells)
+
+
+def _contents(path: Path) -> Any:
+    """The notebook in version 4 of its format, which is plain JSON."""
+    content = json.loads(path.read_bytes())
+    if content["nbformat"] >= 4:
+        return content
+    import nbformat  # it takes seconds to load, so only a notebook that must be converted waits
+
+    return nbformat.read(path, as_version=4)
 
 
 def _pattern_for(character: str) -> str:
