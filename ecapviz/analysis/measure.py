@@ -161,6 +161,11 @@ def peaks(result: Result) -> Peaks:
     return wave_of(result).peaks(result.polarity)
 
 
+def amplitude_needs_verdict(found: Peaks) -> bool:
+    """Whether these `peaks` are so small that `measure` drops them if it detects no response."""
+    return 0 < found.amplitude < _NOISE_PEAKS_BELOW * found.noise
+
+
 def quality(result: Result) -> float:
     """Return the cleaned trace's score Q, from 0 to 10 (see `analysis.quality`)."""
     # A scorer rates weighted sums of traces. Here there is one trace, with a weight of 1.

@@ -158,7 +158,11 @@ def parser() -> argparse.ArgumentParser:
     add("--method", help="by default the preset's")
 
     add = command("sweep", "Run one method over a grid or a cohort", setup=True).add_argument
-    add("axes", nargs="+", metavar="KEY=VALUES", help="V1,V2,... or FROM:TO:COUNT[:log]")
+    text = "V1,V2,... or FROM:TO:COUNT[:log]; KEY may also be alpha, beta, method or seed"
+    add("axes", nargs="+", metavar="KEY=VALUES", help=text)
+    add(
+        "--no-detect", action="store_true", help="leave out detection, which takes most of the time"
+    )
     add("--method", help="by default the preset's")
     add("--cohort", type=int, metavar="N", help="N random points within each key's values")
     add("--workers", type=int, help="by default one per core")

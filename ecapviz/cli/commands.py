@@ -18,10 +18,11 @@ from ecapviz.errors import InputError
 from ecapviz.io import setups, table_csv, write_atomic
 from ecapviz.io.export import frames_csv
 from ecapviz.models.presets import PRESETS
-from ecapviz.models.setup import PARAMETERS, Setup, parameter
+from ecapviz.models.setup import PARAMETERS, Setup
 from ecapviz.report import study_charts
 from ecapviz.report.tables import rig_words
 from ecapviz.studies.advice import obstacle
+from ecapviz.studies.axes import parse
 from ecapviz.studies.rig import RigWarning
 from ecapviz.studies.sweep import level_series, steps
 from ecapviz.views.server.places import shipped
@@ -62,9 +63,9 @@ def compare(a: Namespace) -> None:
         raise InputError(f"{flag(next(iter(given)))} is for a recording; name its file.")
     source = ev.read(a.file, **reading_flags(a)) if a.file else _setup(a)
     methods = a.methods.split(",") if a.methods else None
-    with progress_bar("trials") as progress, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=RigWarning)  # it is printed below
-        how = {"seed": a.seed, "workers": a.workers, "progress": progress}
+        how = {"seed": a.seed, "workers": a.workers}
         how |= {"window": a.window, "amplitude": a.amplitude}
         table = ev.compare(source, methods, trials=a.trials, **how)
     _finish(a, table, study_charts.readable_comparison(table))
@@ -91,9 +92,8 @@ def advise(a: Namespace) -> None:
 
 def sweep(a: Namespace) -> None:
     setup, axes = _setup(a), {key: _values(key, text) for key, text in map(_pair, a.axes)}
-    with progress_bar("points") as progress:
-        how = {"seed": a.seed, "workers": a.workers, "client": a.scheduler, "progress": progress}
-        table = ev.sweep(setup, axes, a.method, cohort=a.cohort, **how)
+    how = {"seed": a.seed, "workers": a.workers, "client": a.scheduler}
+    table = ev.sweep(setup, axes, a.method, cohort=a.cohort, detect=not a.no_detect, **how)
     _finish(a, table, study_charts.readable_sweep(table))
 
 
@@ -162,7 +162,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 def _values(key: str, text: str) -> list[Any]:
     if ":" not in text:
-        return [parameter(key).parse(word.strip()) for word in text.split(",")]
+        return [parse(key, word.strip()) for word in text.split(",")]
     if not (match := re.fullmatch(r"([^:]+):([^:]+):(\d{1,9})(:log)?", text)):
         raise InputError(f"Write the values of {key} as FROM:TO:COUNT[:log], not {text!r}.")
     return steps(key, match[1], match[2], int(match[3]), bool(match[4]))

@@ -4,16 +4,13 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from ecapviz.cli.arguments import flag
 from ecapviz.errors import InputError
-from ecapviz.studies.parallel import Progress
+from ecapviz.studies.progress import progress_bar as progress_bar
 
 
 def say(text: str) -> None:
@@ -37,18 +34,6 @@ def show_table(table: pd.DataFrame) -> None:
 
 def show_json(value: Any) -> None:
     print(json.dumps(_plain(value), indent=1, allow_nan=False))
-
-
-@contextmanager
-def progress_bar(unit: str) -> Iterator[Progress]:
-    """It appears after a second, so that a quick run prints only its result."""
-    with tqdm(unit=f" {unit}", delay=1, leave=False, mininterval=0.5) as bar:
-
-        def progress(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        yield progress
 
 
 def _printable(text: str) -> str:

@@ -73,6 +73,10 @@ def outcome(future: Future) -> Any:
 def connected(client: Any) -> Iterator[Cluster]:
     """``client`` is a Dask client, or a scheduler's address."""
     if not isinstance(client, str):
+        if not hasattr(client, "get_executor"):
+            raise InputError(
+                f"client must be a Dask Client or a scheduler's address, not {client!r}."
+            )
         yield Cluster(client)
         return
     try:

@@ -18,6 +18,7 @@ from ecapviz.hardware.chain import check_seed, shot
 from ecapviz.models.setup import Setup
 from ecapviz.recording import Recording, Result, Span
 from ecapviz.studies import parallel, rig
+from ecapviz.studies.progress import Progress, reporting
 from ecapviz.studies.scoring import frames_for, polarity, score, trial
 
 _SUMMARY = {
@@ -39,12 +40,22 @@ def compare(
     trials: int = 10,
     seed: int = 0,
     workers: int | None = None,
-    progress: parallel.Progress | None = None,
+    progress: Progress | bool | None = None,
     stop: Event | None = None,
     window: Span | None = None,
     amplitude: float | None = None,
+    client: Any = None,
 ) -> pd.DataFrame:
-    """One row per method, over ``trials`` recordings with the response and as many without.
+    """Score methods on ``trials`` recordings with the response, and as many without.
+
+    - ``setup``: a set-up, or recordings of your own rig (see below).
+    - ``methods``: their names; by default all.
+    - ``trials``: how many recordings. Their noise has the seeds from ``seed`` on.
+    - ``workers``, ``client``, ``progress`` and ``stop``: as for `sweep`. An interrupt keeps the
+      trials that are done.
+    - ``window``, as (start, stop) in s, and ``amplitude``, in V: for recordings only.
+
+    The DataFrame has one row per method.
 
     The errors are medians of sizes: of N1-P2 (relative), of the N1 latency (s) and of the waveform
     (relative RMS). ``detections`` and ``false_detections`` are shares. ``false_amplitude`` is the
@@ -56,15 +67,21 @@ def compare(
     Known waves of ``amplitude`` V are then added to it within ``window``, and the methods that its
     frames allow come in order of merit. ``smallest_response``, in V peak-to-peak, is detected in
     nine trials of ten. ``warning``, and a `UserWarning`, say if it seems to hold a response.
+
+    >>> import ecapviz as ev
+    >>> table = ev.compare(ev.preset("cochlear"), ["alt", "alt+b"], trials=1, workers=1)
+    >>> table["sweeps"].tolist()
+    [100, 150]
     """
     if not (isinstance(trials, Integral) and 1 <= trials <= 100_000):
         raise InputError(f"trials must be a whole number from 1 to 100000, not {trials!r}.")
     names = _method_names(methods)
     seeds = [check_seed(seed) + i for i in range(trials)]
-    how: dict[str, Any] = {"workers": workers, "progress": progress, "stop": stop}
+    how: dict[str, Any] = {"workers": workers, "client": client, "stop": stop}
     if not isinstance(setup, Setup):
         own = rig.prepare(setup, window)
-        table = on_rig(own, names, amplitude, seeds, **how)
+        with reporting(progress, "trials") as report:
+            table = on_rig(own, names, amplitude, seeds, progress=report, **how)
         if own.warning:
             warnings.warn(rig.RigWarning(own.warning), stacklevel=2)
         return table
@@ -72,7 +89,9 @@ def compare(
         raise InputError("window and amplitude are for a recording; a set-up has its own.")
     costs = {method: _cost(setup, method) for method in names or METHODS}
     tasks = [(setup, list(costs), one) for one in seeds]
-    return _summary(parallel.results(_trial, tasks, "trials", **how), costs)
+    with reporting(progress, "trials") as report:
+        done = parallel.results(_trial, tasks, "trials", progress=report, **how)
+    return _summary(done, costs)
 
 
 def _method_names(methods: Any) -> list[str]:

@@ -6,14 +6,14 @@ Whatever ends a run early, the finished tasks come back, and the rest are report
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache, partial
 from itertools import islice
 from numbers import Integral
 from pickle import PicklingError
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
 
@@ -21,14 +21,13 @@ from ecapviz.cancellers.own import added
 from ecapviz.cancellers.table import METHODS, Method
 from ecapviz.errors import InputError
 from ecapviz.notes import Gravity, Note
-from ecapviz.studies import cluster
+from ecapviz.studies import cluster, simulator
+from ecapviz.studies.progress import Progress as Progress
 from ecapviz.studies.workers import Lost, Pool, Share, cores
-
-Progress = Callable[[int, int], None]
-"""Called with the number of tasks done and their total."""
 
 INTERRUPTED, CANCELLED = "Ctrl-C stopped the run", "the run was cancelled"
 _MOST_LOST = 3  # after that many, whatever kills the workers is taken to be here to stay
+_LOOK_UP_EVERY = 0.2  # s; this is how soon `stop` is noticed while tasks run
 
 
 class Unfinished(UserWarning):
@@ -80,43 +79,99 @@ def run(
 
     ``unit`` is what the tasks are called, in the plural. Setting ``stop`` ends the run.
     """
-    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= 1024):
-        raise InputError(f"workers must be a whole number from 1 to 1024, not {workers!r}.")
     if progress and not callable(progress):
         raise InputError(f"progress must be a function of (done, total), not {progress!r}.")
-    if stop and not hasattr(stop, "is_set"):
-        raise InputError(f"stop must be a threading.Event, not {stop!r}.")
-    results: dict[int, Any] = {}
-    running: dict[Future, int] = {}
-    waiting, lost, cause = iter(enumerate(tasks)), 0, CANCELLED
-    try:
-        with _place(workers, client) as (submit, room, outcome):
-            while len(results) + lost < len(tasks) and not (stop and stop.is_set()):
-                # Few tasks at a time: stopping is quick, and visitors take turns on a server.
-                free = max(room() - len(running), 0) if lost < _MOST_LOST else 0
-                for number, task in islice(waiting, free):
-                    running[submit(portable(function, *task))] = number
-                if not running:
-                    break
-                for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    number, found = running.pop(future), outcome(future)
-                    if isinstance(found, Lost):
-                        lost, cause = lost + 1, str(found)
-                        continue
-                    results[number] = found
-                    if progress:
-                        progress(len(results), len(tasks))
-    except KeyboardInterrupt:
-        cause = INTERRUPTED
-    except Lost as error:
-        cause = str(error)
-    if len(results) < len(tasks):
-        report = Unfinished(len(results), len(tasks), unit, cause)
-        if watch := _WATCH.get():
-            watch.reports.append(report)
-        elif cause != CANCELLED:  # whoever set `stop` knows
-            warnings.warn(report, stacklevel=3)
-    return dict(sorted(results.items()))
+    with Runner(workers, client, stop) as runner:
+        done = runner.run(function, tasks, progress)
+    if len(done) < len(tasks):
+        report(Unfinished(len(done), len(tasks), unit, runner.cause), stacklevel=4)
+    return done
+
+
+def report(unfinished: Unfinished, stacklevel: int = 3) -> None:
+    """Warn that a run ended early, or tell whoever has it `watched`."""
+    if watch := _WATCH.get():
+        watch.reports.append(unfinished)
+    elif unfinished.cause != CANCELLED:  # whoever set `stop` knows
+        warnings.warn(unfinished, stacklevel=stacklevel)
+
+
+class Runner:
+    """Runs one batch of tasks after another in one place, within a ``with`` block.
+
+    ``cause`` says why a batch ended early, and is empty as long as none has.
+    """
+
+    def __init__(
+        self, workers: int | None = None, client: Any = None, stop: Event | None = None
+    ) -> None:
+        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= 1024):
+            raise InputError(f"workers must be a whole number from 1 to 1024, not {workers!r}.")
+        if stop and not hasattr(stop, "is_set"):
+            raise InputError(f"stop must be a threading.Event, not {stop!r}.")
+        self.cause = ""
+        self._workers = workers
+        self._client = client
+        self._stop = stop or Event()
+        self._place: _Place | None = None
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exits.close()
+        simulator.release()
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        progress: Progress | None = None,
+    ) -> dict[int, Any]:
+        """``function(*task)``, or the exception that it raised, by task number, in order."""
+        results: dict[int, Any] = {}
+        cause = CANCELLED
+        try:
+            for number, outcome in self._outcomes(function, tasks):
+                if isinstance(outcome, Lost):
+                    cause = str(outcome)
+                    continue
+                results[number] = outcome
+                if progress:
+                    progress(len(results), len(tasks))
+        except KeyboardInterrupt:
+            cause = self.cause = INTERRUPTED
+        except Lost as error:
+            cause = str(error)
+        if len(results) < len(tasks):
+            self.cause = cause
+        return dict(sorted(results.items()))
+
+    def _outcomes(
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Any]]:
+        """The number and the outcome of each task, as it ends."""
+        if self._place is None:
+            self._place = self._exits.enter_context(_place(self._workers, self._client))
+        submit, room, outcome_of = self._place
+        waiting = enumerate(tasks)
+        running: dict[Future, int] = {}
+        ended = 0
+        lost = 0
+        while ended < len(tasks) and not self._stop.is_set():
+            # Few tasks at a time: stopping is quick, and visitors take turns on a server.
+            free = max(room() - len(running), 0) if lost < _MOST_LOST else 0
+            for number, task in islice(waiting, free):
+                running[submit(portable(function, *task))] = number
+            if not running:
+                return
+            for future in wait(running, _LOOK_UP_EVERY, FIRST_COMPLETED).done:
+                outcome = outcome_of(future)
+                ended += 1
+                if isinstance(outcome, Lost):
+                    lost += 1
+                yield running.pop(future), outcome
 
 
 def results(

@@ -12,7 +12,9 @@ from ecapviz.analysis.peaks import Peaks, read_wave
 from ecapviz.cancellers.cancel import cancel
 from ecapviz.cancellers.table import lookup
 from ecapviz.errors import InputError, expect
-from ecapviz.hardware.chain import PROTOCOLS, artifact_at_input, simulate
+from ecapviz.hardware.chain import PROTOCOLS, Chain, artifact_at_input, simulate
+from ecapviz.hardware.circuit import waveform
+from ecapviz.hardware.shots import shot
 from ecapviz.models.setup import Setup
 from ecapviz.recording import PEAK_FIRST, TROUGH_FIRST, Array, Recording, Result, Truth, within
 
@@ -117,3 +119,14 @@ def trial(setup: Setup, method: str, seed: int = 0, **options: Any) -> tuple[Rec
 def artifact_size(setup: Setup) -> float:
     """Peak-to-peak at the amplifier input, in V, sampled as for Panskus's figures."""
     return float(np.ptp(artifact_at_input(setup, _PANSKUS_TIMES)))
+
+
+def artifact_size_in(chain: Chain) -> float:
+    """The `artifact_size` of a chain's set-up, from the circuit that the chain has solved."""
+    stimulus = shot(chain.setup, "signal")
+    until = _PANSKUS_TIMES[-1]
+    if chain.time[-1] >= until:
+        solution = chain.solve(stimulus)
+    else:
+        solution = chain.modes.solve(waveform(chain.setup, stimulus.pulses, stimulus.anodic), until)
+    return float(np.ptp(solution.at(chain.modes.output, _PANSKUS_TIMES)))
