@@ -14,8 +14,10 @@ from ecapviz.models.presets import PRESETS
 from ecapviz.studies.objective import objective_for
 from ecapviz.studies.scoring import frames_for
 
-_POINTS = 20
-_ROUNDS = 7
+_POINTS = 30
+_ROUNDS = 5
+# The first changes the circuit. The second does not, so its simulations are the cheapest.
+_KEYS = ("ground.position", "stimulus.level")
 _MOST_SIMULATIONS = 2
 _SUBTRACTING = [
     ("nerve", "alt"),
@@ -53,34 +55,27 @@ def _simulate_all(setups: list[ev.Setup], method: str) -> None:
         ev.simulate(setup, 0, frames_for(setup, method))
 
 
-def _point(name: str, method: str) -> Row:
+def _point(name: str, method: str, key: str) -> Row:
     """The baseline is `simulate` alone, on set-ups that were made beforehand.
 
-    Every timing has ground positions of its own, so that none finds another's work in a cache.
+    Every timing has values of its own, so that none finds another's work in a cache.
     """
     setup = ev.preset(name)
     random = np.random.default_rng(0)
-
-    def positions() -> Any:
-        return setup.ground.position * random.uniform(0.95, 1, _POINTS)
-
+    how: dict[str, Any] = {"detect": False, "workers": 1, "progress": False}
     times = []
-    for _ in range(_ROUNDS):  # in turns, so that all meet the same load
-        setups = [setup.replace({"ground.position": position}) for position in positions()]
-        row = [_cpu_ms(_simulate_all, setups, method)]
-        for detect in (False, True):
-            axes = {"ground.position": positions()}
-            row.append(
-                _cpu_ms(ev.sweep, setup, axes, method, detect=detect, workers=1, progress=False)
-            )
-        times.append(row)
-    simulation, quick, whole = np.median(times, axis=0)
+    for _ in range(_ROUNDS):  # in turns, so that both meet the same load
+        theirs, ours = setup[key] * random.uniform(0.95, 1, (2, _POINTS))
+        setups = [setup.replace({key: value}) for value in theirs]
+        simulation = _cpu_ms(_simulate_all, setups, method)
+        times.append((simulation, _cpu_ms(ev.sweep, setup, {key: ours}, method, **how)))
+    simulation, point = np.median(times, axis=0)
     return (
-        f"A point of {name} with {method}, detect=False",
-        f"{quick:.1f} ms: {quick / simulation:.2f} times; {whole / simulation:.1f} with detection",
+        f"A point of {name} with {method} along {key}, detect=False",
+        f"{point:.1f} ms: {point / simulation:.2f} times",
         f"its simulation: {simulation:.1f} ms",
         f"{_MOST_SIMULATIONS} times",
-        bool(quick <= _MOST_SIMULATIONS * simulation),
+        bool(point <= _MOST_SIMULATIONS * simulation),
     )
 
 
@@ -111,8 +106,8 @@ def _against_grid(name: str, method: str, ranges: dict[str, tuple[float, float]]
 def costs() -> Iterator[Row]:
     own = [(name, preset.method) for name, preset in PRESETS.items()]
     with threadpool_limits(1):
-        for name, method in own + _SUBTRACTING:
-            yield _point(name, method)
+        for (name, method), key in product(own + _SUBTRACTING, _KEYS):
+            yield _point(name, method, key)
 
 
 def searches() -> Iterator[Row]:

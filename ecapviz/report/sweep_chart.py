@@ -4,6 +4,7 @@ All is read from the table's columns and values. So a table that has been filter
 back from a file gives the same chart.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -34,6 +35,7 @@ _CURVE_COLOURS = [name for name in COLOURS if name not in ("white", "pale")]
 _CHOSEN_DIGITS = 5
 _STEP_TOLERANCE = 1e-4  # of a step; what a file's rounding may leave
 _LOG_SCALE_FROM = 100  # the ratio of an axis's ends
+_MOST_TICKS = 8
 
 
 class _Scale(NamedTuple):
@@ -216,14 +218,24 @@ def _spread(name: str, colour: str, x: Array, mean: Array, spread: Array, as_bar
 
 
 def _map(table: pd.DataFrame, label: str, across: str, upward: str) -> Chart:
-    x = _scale(table, across)
-    y = _scale(table, upward)
+    x = _for_cells(_scale(table, across))
+    y = _for_cells(_scale(table, upward))
     cells = table.groupby([upward, across], observed=True)["_height"]
     grid = cells.mean().unstack().reindex(index=y.values, columns=x.values)
     title = f"{label}: mean over seeds" if cells.size().max() > 1 else label
     layer = Layer("_Map", x.places, y.places, "map", z=grid.to_numpy())
-    options: dict[str, Any] = {"logx": x.log, "logy": y.log, "ticks": x.words, "zlabel": label}
-    return Chart(title, x.label, y.label, [layer], **options)
+    return Chart(title, x.label, y.label, [layer], ticks=x.words, rows=y.words, zlabel=label)
+
+
+def _for_cells(scale: _Scale) -> _Scale:
+    """A cell reaches half way to the next, which can be below zero; so a log axis counts cells."""
+    if not scale.log:
+        return scale
+    every = math.ceil(len(scale.places) / _MOST_TICKS)
+    words = [
+        formatting.number(place) if i % every == 0 else "" for i, place in enumerate(scale.places)
+    ]
+    return _Scale(scale.label, scale.values, np.arange(len(words)), words)
 
 
 def _cohort(

@@ -33,11 +33,17 @@ _FINAL_SEEDS_PER_TRIAL = 5
 # A range whose high end is this many times its low end is searched on a log scale.
 _LOG_SCALE_FROM = 100
 _DIGITS = 6  # of a value that is tried; no instrument is set more finely
+_FLAT_LINE = 1.0  # the error of a trace with nothing in it
 
 _WORSE = Note(
     "On fresh noise this setting is worse than the start, so keep the start.",
     "optimum-worse",
     Gravity.SIZE,
+)
+_NOT_JUDGED = Note(
+    "Ctrl-C stopped the test on fresh noise, so this setting may be worse than the start.",
+    parallel.Unfinished.code,
+    Gravity.MISSING,
 )
 _USELESS = Note(
     "The error is still no less than that of a flat line; try other keys or another method.",
@@ -106,17 +112,10 @@ def optimize(
             cause = runner.cause or parallel.INTERRUPTED
     before, after = _judged(objective, values, judging)
 
-    notes = []
     if cause:
-        notes.append(
-            Note(f"This is only the best so far: {cause}.", "run-unfinished", Gravity.MISSING)
-        )
         parallel.report(parallel.Unfinished(tuning.done, tuning.total, "settings", cause))
     if after > before:
-        notes.append(_WORSE)
         warnings.warn(_WORSE, stacklevel=2)
-    if objective.measure == "error" and after >= 1:
-        notes.append(_USELESS)
     return Optimum(
         setup=setup.replace({key: value for key, value in values.items() if key in PARAMETERS}),
         values=values,
@@ -126,8 +125,23 @@ def optimize(
         after=after,
         seeds=judging,
         table=tuning.table(),
-        notes=tuple(notes),
+        notes=_notes(cause, objective.measure, before, after),
     )
+
+
+def _notes(cause: str, measure: str, before: float, after: float) -> tuple[Note, ...]:
+    """What must be said of a result. ``cause`` says why the search ended early, if it did."""
+    notes = []
+    if cause:
+        text = f"This is only the best so far: {cause}."
+        notes.append(Note(text, parallel.Unfinished.code, Gravity.MISSING))
+    if math.isnan(after):
+        notes.append(_NOT_JUDGED)
+    if after > before:
+        notes.append(_WORSE)
+    if measure == "error" and after >= _FLAT_LINE:
+        notes.append(_USELESS)
+    return tuple(notes)
 
 
 def _checked_ranges(ranges: Any) -> dict[str, Span]:
