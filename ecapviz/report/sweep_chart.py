@@ -162,7 +162,7 @@ def _scale(table: pd.DataFrame, key: str) -> _Scale:
     label, factor = _label(key)
     values = sorted(set(table[key]), key=str if words_of(key) else None)
     if words_of(key):
-        return _Scale(label, values, np.arange(len(values)), words=[*map(str, values)])
+        return _Scale(label, values, np.arange(len(values), dtype=float), words=[*map(str, values)])
     if not is_numeric_dtype(table[key]):
         raise InputError(f"{key} holds values that are not numbers; leave out those rows.")
     places = np.array(values, float) * factor
@@ -235,7 +235,7 @@ def _for_cells(scale: _Scale) -> _Scale:
     words = [
         formatting.number(place) if i % every == 0 else "" for i, place in enumerate(scale.places)
     ]
-    return _Scale(scale.label, scale.values, np.arange(len(words)), words)
+    return _Scale(scale.label, scale.values, np.arange(len(words), dtype=float), words)
 
 
 def _cohort(

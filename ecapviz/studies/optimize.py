@@ -26,7 +26,7 @@ from ecapviz.studies.objective import Objective, Rating, check_setting, check_tr
 from ecapviz.studies.optimum import Optimum
 from ecapviz.studies.progress import Progress, reporting
 
-_Point = dict[str, Any]
+_Values = dict[str, Any]
 
 # The finalists, and then the start and the winner, are rated on this many times the search's seeds.
 _FINAL_SEEDS_PER_TRIAL = 5
@@ -154,7 +154,7 @@ def _checked_ranges(ranges: Any) -> dict[str, Span]:
     return {key: range_of(key, given) for key, given in ranges.items()}
 
 
-def _judged(objective: Objective, values: _Point, seeds: Sequence[int]) -> tuple[float, float]:
+def _judged(objective: Objective, values: _Values, seeds: Sequence[int]) -> tuple[float, float]:
     """The error at the start and at ``values``. This runs here, since the workers may be lost."""
     with parallel.Runner(workers=1) as runner:
         done = runner.run(objective, [({}, seeds), (values, seeds)])
@@ -188,7 +188,7 @@ class _Tuning:
         # The start is rated twice, among the first settings and among the last.
         self.total = search.most_points(len(spans)) + search.most_finalists() + 2
 
-    def best(self, seeds: Sequence[int], random: np.random.Generator) -> _Point:
+    def best(self, seeds: Sequence[int], random: np.random.Generator) -> _Values:
         """Search, and let the noise of ``seeds`` choose among the finalists."""
         start = self._start()
         self._rate(start, self._seeds, self._tried)
@@ -204,7 +204,7 @@ class _Tuning:
             self._progress(self.total, self.total)
         return self._point(min(finalists, key=lambda setting: final[setting].error))
 
-    def best_so_far(self) -> _Point:
+    def best_so_far(self) -> _Values:
         """The values with the least error, or none if no setting has worked yet."""
         working = [setting for setting in self._tried if self._cost(setting) < math.inf]
         return self._point(min(working, key=self._cost)) if working else {}
@@ -250,7 +250,7 @@ class _Tuning:
         if self._progress:
             self._progress(self.done, self.total)
 
-    def _point(self, setting: tuple[float, ...]) -> _Point:
+    def _point(self, setting: tuple[float, ...]) -> _Values:
         return dict(zip(self._spans, setting, strict=True))
 
     def _setting(self, shares: Array) -> tuple[float, ...]:
