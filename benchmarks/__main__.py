@@ -13,6 +13,7 @@ NAMES = (
     "reading",
     "accuracy",
     "responses",
+    "tuning",
     "toolkits",
     "cohorts",
 )
