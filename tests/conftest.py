@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+from collections import deque
 from pathlib import Path
 
 import pytest
@@ -11,12 +12,15 @@ import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
 from serving import chromium, chromium_program, serving
 from threadpoolctl import threadpool_limits
 
+from ecapviz.analysis.fit import cache
 from ecapviz.cli import main
 from ecapviz.studies.papers import reproduce
 
 
 def pytest_configure():
     threadpool_limits(1)  # as the product runs; BLAS threads that share a core only spin
+    # Many tests clean the same closed-form series. With this they share its fits.
+    cache._RECENT = deque(maxlen=600)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -82,6 +82,7 @@ def test_the_error_names_the_cause(message):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", ["nerve", "median-nerve"])
 def test_no_bound_of_any_parameter_crashes_the_bench(name):
@@ -100,6 +101,7 @@ def test_no_bound_of_any_parameter_crashes_the_bench(name):
     assert shown > 1.8 * len(KEYS)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", PRESETS)
 def test_no_slider_position_crashes_the_bench(name):

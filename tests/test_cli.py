@@ -126,7 +126,7 @@ def test_lessons_are_copied_and_never_overwritten(run, tmp_path):
     first, *rest = sorted((tmp_path / "mine").iterdir())
     first.write_text("my notes")
     assert "Kept your own" in run("lessons mine")
-    assert (first.read_text(), len(rest)) == ("my notes", 7)
+    assert (first.read_text(), len(rest)) == ("my notes", 8)
 
 
 LEVELS = "--levels 25,50,75,100,150,200,250,300,400,500,600 --level-unit uA --onset 0.35e-3"

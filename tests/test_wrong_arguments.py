@@ -4,6 +4,7 @@ import inspect
 
 import labs
 import numpy as np
+import pandas as pd
 import pytest
 
 import ecapviz as ev
@@ -11,6 +12,7 @@ from ecapviz.cancellers.table import METHODS
 
 WRONG = ("wrong", 7.5, [1.0], ["a", "b"], {"a": 1}, object(), [[1.0, 2.0], [3.0]])
 SETUP = ev.preset("cochlear")
+BATH = ev.preset("bath-b")
 RECORDING = ev.simulate(SETUP)
 RESULT = ev.cancel(RECORDING, "alt")
 TIME = RECORDING.time
@@ -23,7 +25,7 @@ CALLS = {
     "Recording.from_sweeps": (TIME, {"signal": [WAVE, WAVE]}),
     "Setup": (),
     "add_method": ("mine", lambda signal: signal),
-    "advise": (ev.preset("bath-b"),),
+    "advise": (BATH,),
     "artifact_at_input": (SETUP, TIME),
     "baseline": (RECORDING,),
     "cancel": (RECORDING, "exponential"),
@@ -39,7 +41,10 @@ CALLS = {
     "load_setup": ("setup.json",),
     "measure": (RESULT,),
     "notch": (RECORDING,),
+    "optimize": (BATH, {"amplifier.mismatch": (0, 1)}),
+    "plot": (pd.DataFrame({"alpha": [0.4, 0.5], "quality": [1.0, 2.0]}), "quality"),
     "preset": (),
+    "sensitivity": (BATH, ["amplifier.mismatch"]),
     "read": ("lab.csv",),
     "save_setup": (SETUP, "setup.json"),
     "score": (RECORDING, RESULT),
@@ -51,10 +56,11 @@ CALLS = {
     "velocities_from_two": (TIME, WAVE, WAVE, (0.01, 0.02), SPEEDS),
     "velocity": ([1, 2], [1, 2]),
 }
-QUICKLY = {"compare": {"trials": 1, "workers": 1}, "sweep": {"workers": 1}}
+STUDIES = ("compare", "optimize", "sensitivity", "sweep")
+QUICKLY = {name: {"workers": 1} for name in STUDIES} | {"compare": {"trials": 1, "workers": 1}}
 # A wrong address would be dialled, and the rest of a `Recording`'s fields are plain data.
 SKIPPED = {
-    "sweep": {"client"},
+    **{name: {"client"} for name in STUDIES},
     "Recording": set(list(inspect.signature(ev.Recording).parameters)[2:]),
 }
 

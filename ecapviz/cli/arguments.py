@@ -107,7 +107,13 @@ def parser() -> argparse.ArgumentParser:
         return add
 
     add = command("serve", "Serve the pages", json=False).add_argument
-    add("notebooks", nargs="*", metavar="NOTEBOOK", help="your own: mine.ipynb is served at /mine")
+    add(
+        "notebooks",
+        nargs="*",
+        default=[],
+        metavar="NOTEBOOK",
+        help="your own: mine.ipynb is served at /mine",
+    )
     add("--port", type=int, default=5006)
     add("--no-browser", action="store_true")
     add("--host", default="127.0.0.1", help="off loopback, set ECAPVIZ_PASSWORD or pass --public")

@@ -47,6 +47,7 @@ def test_a_wild_sweep_is_named_and_left_out_unless_it_is_kept(tmp_path, fault, c
     assert_allclose(ev.read(path, keep_sweeps=True)[0].frames["signal"], rows.mean(axis=0) * 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_sweeps_that_vary_as_a_reflex_does_all_stay_as_they_are(tmp_path, seed):
     random = np.random.default_rng(seed)

@@ -1,5 +1,5 @@
 // In a notebook: says so when no kernel answers, as after the notebook is opened anew.
-/* global html, model, root, closing */
+/* global html, root, closing */
 
 const LOOK_EVERY = 500  // ms
 const LOOKS_BEFORE_DEAD = 6  // a live kernel takes a message within these, unless a cell is running
