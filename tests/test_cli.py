@@ -34,6 +34,7 @@ def test_clean_writes_traces_measurements_figure_and_report(run, tmp_path):
     assert "http" not in page.replace(page.split("base64,")[1].split('"')[0], "")
 
 
+@pytest.mark.slow
 def test_clean_carries_on_past_a_bad_file_and_keeps_its_inputs(run, tmp_path):
     run("simulate --out a.csv")
     run("simulate --out other/a.csv")

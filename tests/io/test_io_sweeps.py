@@ -225,6 +225,7 @@ def run(capsys, *words):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_files_make_one_series_with_levels_given_or_from_their_names(tmp_path, capsys):
     paths = [
         in_columns(tmp_path, [sweep(level, i) for i in range(2)], f"rat7_{level}uA.csv")

@@ -168,6 +168,7 @@ def test_a_whole_stored_setup_takes_nothing_from_todays_preset(setup_file):
         assert all(v == PARAMETERS[k].default for k, v in setup.values().items() if k not in stored)
 
 
+@pytest.mark.slow
 def test_every_released_key_still_has_an_effect():
     base = {"amplifier.rails": 2e-3, "stimulus.shape": "biphasic", "protocol.interval": 1e-3}
     # Some keys act only together with others.

@@ -97,6 +97,7 @@ def test_a_change_that_fails_is_not_made(desk):
     assert "was not made" in desk.space.notice[1]
 
 
+@pytest.mark.slow
 def test_corrections_follow_their_window_and_their_samples(desk):
     desk.open(labs.write(desk.path, stimulus=7))
     desk.send("peak", ["", "P2", 3.6])
@@ -108,6 +109,7 @@ def test_corrections_follow_their_window_and_their_samples(desk):
     assert (c.wave, c.measurement.p2_latency) == ("M", pytest.approx(4.1e-3, abs=6e-5))
 
 
+@pytest.mark.slow
 def test_corrections_follow_their_sweeps_to_other_levels_but_not_to_another_channel(desk):
     path = desk.path.with_suffix(".npz")
     rows = np.vstack([*labs.sweeps().values()])
@@ -144,6 +146,7 @@ def test_a_series_that_loses_a_file_keeps_its_work(desk):
     )
 
 
+@pytest.mark.slow
 def test_peaks_out_of_order_are_a_doubt_and_the_last_sweep_stays(desk):
     desk.open(labs.write(desk.path))
     assert "P2 does not follow N1" in desk.send("peak", ["", "P2", 1.5])["doubt"]

@@ -232,6 +232,7 @@ def lab_file(tmp_path_factory):
     return labs.write(tmp_path_factory.mktemp("lab") / "lab.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("from_file", [True, False])
 def test_corrections_by_hand_are_in_the_inspectors_series(lab_file, from_file, monkeypatch):
     # Work in the background never ends here, so all that is read was finished for the reader.
