@@ -1,5 +1,7 @@
 """`read` and `preview`: the two ways into a file, or into data in memory."""
 
+from __future__ import annotations  # or help(read) would spell out all that ArrayLike stands for
+
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace

@@ -61,11 +61,7 @@ def clean(
     >>> ev.clean(recording)
     <Series: 1 condition by joint; 1 response; no doubts>
     """
-    recordings = list(recordings) if isinstance(recordings, Iterable) else [recordings]
-    for recording in recordings:
-        expect(recording, Recording, "clean what read or simulate returns")
-    if not recordings:
-        raise InputError("There are no recordings to clean.")
+    recordings = _listed(recordings)
     options = {name: value for name, value in options.items() if value is not None}
     settings = {"window": window, "waves": waves or None, "stimulus": stimulus, **options}
     settings |= {"n1_window": n1_window, "p2_window": p2_window, "notch": notch}
@@ -149,6 +145,18 @@ def _left_out(recording: Recording, wave: str, error: InputError) -> Note:
     subject = f"{describe(recording)}, {wave}" if wave else describe(recording)
     text = f"Left out {subject}: {error}"
     return Note(text, "condition-left-out", Gravity.MISSING, "window", subject)
+
+
+def _listed(given: Any) -> list[Recording]:
+    """Data that were not read, such as a DataFrame, are refused by their own name."""
+    items = list(given) if isinstance(given, Iterable) else [given]
+    if not items:
+        raise InputError("There are no recordings to clean.")
+    for item in items:
+        if not isinstance(item, Recording):
+            culprit = item if isinstance(given, list | tuple) else given
+            expect(culprit, Recording, "clean what read or simulate returns")
+    return items
 
 
 def _spans(window: Span | None, waves: Mapping[str, Span] | None) -> dict[str, Span]:

@@ -353,6 +353,34 @@ def test_epochs_keep_their_event_ids_apart(mne):
     assert "Info is not read" in str(question(raw.info))
 
 
+@pytest.mark.parametrize(
+    ("names", "options", "wanted"),
+    [
+        (["0.4 mA", "800 uA"], {}, [("", 4e-4), ("", 8e-4)]),
+        (["stim/1", "stim/2"], {"level_unit": "mA"}, [("", 1e-3), ("", 2e-3)]),
+        (["1", "2"], {}, [("1", None), ("2", None)]),
+        (
+            ["ctrl/1mA", "ctrl/2mA", "TTX/1mA"],
+            {},
+            [("ctrl", 1e-3), ("ctrl", 2e-3), ("TTX", 1e-3)],
+        ),
+    ],
+)
+def test_event_ids_name_their_levels_as_files_do(mne, names, options, wanted):
+    codes = range(1, len(names) + 1)
+    raw = raw_train(mne, [*codes] * (6 // len(names)))
+    ids = dict(zip(names, codes, strict=True))
+    epochs = mne.Epochs(raw, mne.find_events(raw), ids, -ONSET, 0.02, baseline=None)
+    found = ev.read(epochs, **options)
+    assert [one.label for one in found] == [label for label, _ in wanted]
+    assert [one.level for one in found] == pytest.approx([level for _, level in wanted])
+
+
+def test_data_that_were_not_read_are_refused_by_their_own_name():
+    with pytest.raises(ev.InputError, match="not a DataFrame: clean what read"):
+        ev.clean(pd.DataFrame({"time": MS, "volts": sweep()}))
+
+
 RECORDING = ev.Recording(MS / 1e3, {"signal": sweep() / 1e6})
 
 

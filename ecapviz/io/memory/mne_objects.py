@@ -10,6 +10,7 @@ from ecapviz.errors import InputError
 from ecapviz.io.formats.common.columns import kind_of
 from ecapviz.io.options import Options
 from ecapviz.io.source import Channel, Lazy, Metadata, Segment, Source
+from ecapviz.io.sweeps import levels
 from ecapviz.notes import Note
 
 
@@ -20,7 +21,7 @@ def open_mne(data: Any, options: Options) -> Source:
     if isinstance(data, mne.io.BaseRaw):
         return _raw(data)
     if isinstance(data, mne.BaseEpochs):
-        return _epochs(data)
+        return _epochs(data, options)
     if isinstance(data, mne.Evoked):
         step = 1 / data.info["sfreq"]
         traces = [[Segment(row, step, float(data.times[0]))] for row in data.data]
@@ -61,25 +62,39 @@ def _raw(raw: Any) -> Source:
     return source
 
 
-def _epochs(epochs: Any) -> Source:
+def _epochs(epochs: Any, options: Options) -> Source:
     """Each event id is a condition of its own."""
     if not epochs.preload:
         epochs = epochs.copy()  # since loading drops the bad epochs from the object itself
     values = epochs.get_data(verbose="error")
     names = {code: name for name, code in epochs.event_id.items()}
-    labels = [str(names.get(code, code)) for code in epochs.events[:, 2].tolist()]
-    if len(set(labels)) == 1:
-        labels = [""] * len(labels)
+    events = [str(names.get(code, code)) for code in epochs.events[:, 2].tolist()]
+    conditions = _conditions(list(dict.fromkeys(events)), options)
     step = 1 / epochs.info["sfreq"]
     start = float(epochs.times[0])
     traces = [
         [
-            Segment(sweep, step, start, condition=Metadata(label=label))
-            for sweep, label in zip(values[:, index], labels, strict=True)
+            Segment(sweep, step, start, condition=conditions[event])
+            for sweep, event in zip(values[:, index], events, strict=True)
         ]
         for index in range(len(epochs.ch_names))
     ]
     return Source("MNE Epochs", _channels(epochs.info, traces), cut=True)
+
+
+def _conditions(names: list[str], options: Options) -> dict[str, Metadata]:
+    """By the name of each event id, its condition. Names hold levels as those of files do."""
+    if len(names) == 1:
+        return {names[0]: Metadata()}
+    if options.levels is None:
+        # MNE parts the tags of an event with slashes, which here name no folders.
+        spelled = levels.labelled([name.replace("/", " ") for name in names], options.level_unit)
+        if spelled:
+            return {
+                name: Metadata(level=level, level_unit=unit, label=label)
+                for name, ((level, unit), label) in zip(names, spelled, strict=True)
+            }
+    return {name: Metadata(label=name) for name in names}
 
 
 def _channels(info: Any, traces: list[list[Segment]]) -> list[Channel]:
