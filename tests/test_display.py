@@ -141,7 +141,8 @@ def test_the_limits_suit_the_response_and_not_the_spike(series):
 
 
 def test_curves_hold_milliseconds_and_microvolts(recording, series):
-    anodic = recording.plot().traverse(specs=hv.Curve)[0]
+    cathodic, anodic, *_ = recording.plot().traverse(specs=hv.Curve)  # blue, and then orange
+    assert cathodic.label.startswith("Cathodic")
     assert np.allclose(anodic["Time (ms)"], recording.time * 1e3)
     assert np.allclose(anodic["Recorded (µV)"], recording.frames["ac"] * 1e6)
     in_window = (labs.MS > 1.2) & (labs.MS < 6)

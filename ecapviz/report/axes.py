@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
@@ -14,6 +15,7 @@ from ecapviz.report.style import COLOURS, SPARE_COLOURS, numbered
 from ecapviz.studies.chart import Chart, Layer
 
 _MOST_IN_A_COLUMN = 7  # entries of the legend
+_LEGEND_STRIP = 0.1  # of a waterfall's height
 
 
 def add_to(ax: Axes, chart: Chart) -> None:
@@ -30,7 +32,16 @@ def add_to(ax: Axes, chart: Chart) -> None:
     if had_data:
         ax.set_xlim(_hull(earlier_xlim, ax.get_xlim()))
         ax.set_ylim(_hull(earlier_ylim, ax.get_ylim()))
-    _legend(ax)
+    if chart.rows:
+        _make_room_above(ax)
+    _legend(ax, in_a_row=bool(chart.rows))
+
+
+def _make_room_above(ax: Axes) -> None:
+    """A waterfall fills its axes, so its legend needs a strip of its own."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + _LEGEND_STRIP * (high - low))
+    ax.spines[["top", "right"]].set_visible(False)  # it has no left one either
 
 
 def _beside_others(chart: Chart, ax: Axes) -> Chart:
@@ -87,10 +98,14 @@ def _hull(one: Span, other: Span) -> Span:
     return min(*one, *other), max(*one, *other)
 
 
-def _legend(ax: Axes) -> None:
+def _legend(ax: Axes, in_a_row: bool) -> None:
     """What several charts share, such as their window, is named once."""
     handles, labels = ax.get_legend_handles_labels()
     by_label = dict(zip(labels, handles, strict=True))
-    if by_label:
-        columns = 1 if len(by_label) <= _MOST_IN_A_COLUMN else 2
-        ax.legend(by_label.values(), by_label.keys(), fontsize="small", ncols=columns, loc="best")
+    if not by_label:
+        return
+    look: dict[str, Any] = {"loc": "best", "ncols": 1 if len(by_label) <= _MOST_IN_A_COLUMN else 2}
+    if in_a_row:
+        look = {"loc": "upper center", "ncols": len(by_label), "frameon": False}
+        look |= {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1}
+    ax.legend(by_label.values(), by_label.keys(), fontsize="small", **look)

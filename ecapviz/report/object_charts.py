@@ -36,6 +36,8 @@ _MOST_NAMED = 12  # of those, in the legend
 _PALEST = 0.85  # of the colour map, whose yellow end is hard to see on white
 # The frames in which the nerve answers the probe alone.
 _RESPONDING_FRAMES = ("signal", "ac", "ca")
+# In this order, the free colours fall on the frames as they do on the Bench.
+_FIRST_FRAMES = ("signal", "ca", "ac", "blank")
 
 
 def of_recording(recording: Recording, label: str | None = None) -> Chart:
@@ -43,7 +45,9 @@ def of_recording(recording: Recording, label: str | None = None) -> Chart:
     name = _name(label, condition_words(recording))
     time = recording.time
     layers = []
-    for frame, volts in recording.frames.items():
+    first = [frame for frame in _FIRST_FRAMES if frame in recording.frames]
+    for frame in dict.fromkeys([*first, *recording.frames]):
+        volts = recording.frames[frame]
         words = names.FRAMES[frame].capitalize()
         layers.append(Layer(f"{words}, {name}" if name else words, time * 1e3, volts * 1e6))
     if recording.truth is not None:

@@ -107,7 +107,8 @@ def compact(bench: Controller, opening: State) -> pn.Column:
         <div data-controls="tools"></div>{_STATUS}{_SUM if has_weights else ""}
         <div class="figures">{figures}</div></div>"""
     bench.content = content
-    return layout.column(*_assembled(bench, markup))
+    # A notebook's cell has margins of its own, and a served page has none.
+    return layout.column(*_assembled(bench, markup), margin=(0, 12 if layout.served() else 0))
 
 
 def _assembled(bench: Controller, markup: str, *more: Any) -> list[Any]:

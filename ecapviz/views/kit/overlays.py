@@ -15,8 +15,8 @@ from ecapviz.report.style import COLOURS, SPARE_COLOURS, coloured, in_legend, nu
 from ecapviz.studies.chart import Chart, Layer
 from ecapviz.views.kit import plots
 
-# In pixels. Two plots fit side by side in a notebook on a laptop.
-_WIDTH = 500
+# In pixels. Two plots fit side by side in a notebook on a laptop, beside the file browser.
+_WIDTH = 460
 _HEIGHT = 340
 _HEIGHT_OF_A_ROW = 18  # of a waterfall, so that the rows' names do not touch
 # HoloViews hands out the colours of a cycle within each group of elements. So those that have a
