@@ -69,6 +69,16 @@ def _search() -> Row:
     return _faster("The galt+gb search", ours, _ms(one_at_a_time, 1), "one at a time", 20)
 
 
+def _cancelling() -> Row:
+    """With no polarity given. That is found only when something reads it, as `measure` does."""
+    setup = ev.preset("cochlear")
+    recording = ev.simulate(setup)
+    ours = _ms(lambda: ev.cancel(recording, "alt"))
+    other = _ms(lambda: ev.simulate(setup, frames=("ac", "ca")))
+    figures = f"{ours:.2f} ms: {ours / other:.2f} times", f"simulating its frames: {other:.1f} ms"
+    return 'cancel(recording, "alt")', *figures, "under 1", ours < other
+
+
 def _threads() -> Row:
     setup, seeds = ev.preset(), iter(range(10**6))
 
@@ -92,5 +102,5 @@ def _threads() -> Row:
 
 def run() -> Iterator[Row]:
     with threadpool_limits(1):
-        yield from (_linear(), _nonlinear(), _search())
+        yield from (_linear(), _nonlinear(), _search(), _cancelling())
     yield _threads()
