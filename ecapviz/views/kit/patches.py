@@ -5,14 +5,16 @@ tests/views/test_kit.py tests each, or test_own_notebook.py if only a user's not
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
 import bokeh.io.doc
+import bokeh.server.session
 import panel as pn
 from bokeh.core.templates import get_env
+from bokeh.server.contexts import ApplicationContext
 from panel.io.callbacks import PeriodicCallback
 from panel.io.resources import LOCAL_DIST
 from panel.io.server import WSHandler
@@ -126,6 +128,27 @@ def before_callbacks(prepare: Callable[[Any], None]) -> Iterator[None]:
         yield
     finally:
         state._curdoc = variable
+
+
+@contextmanager
+def one_visitor_at_a_time() -> Iterator[None]:
+    """Within, pages are built and callbacks are run on the event loop, as before Bokeh 3.10.
+
+    From 3.10 on they run in threads, where two visitors' code would meet in one working folder.
+    """
+
+    async def run_here(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        return function(*arguments, **options)
+
+    with ExitStack() as stack:
+        for owner, name, stand_in in (
+            (bokeh.server.session, "_run_in_executor", run_here),
+            (ApplicationContext, "_can_initialize_document_in_worker", lambda _: False),
+        ):
+            if hasattr(owner, name):
+                stack.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, stand_in)
+        yield
 
 
 def _on_the_event_loop() -> bool:

@@ -35,7 +35,12 @@ class Rooms:
     def kept_apart(self) -> Iterator[None]:
         """The server runs within."""
         self._shared_modules = set(sys.modules)
-        with chdir("."), METHODS.chosen_by(self._methods), patches.before_callbacks(self._enter):
+        with (
+            chdir("."),
+            METHODS.chosen_by(self._methods),
+            patches.one_visitor_at_a_time(),
+            patches.before_callbacks(self._enter),
+        ):
             yield
 
     @contextmanager
