@@ -116,6 +116,7 @@ def heeding_hangups():
     [signal.SIGHUP, pytest.param(signal.SIGKILL, marks=pytest.mark.one_python)],
     ids=lambda s: s.name,
 )
+@pytest.mark.one_python
 def test_a_lost_server_is_reported_and_its_uploads_go(page, tmp_path, ending):
     (temporary := tmp_path / "tmp").mkdir()
     (mine := temporary / "ecapviz-lessons").mkdir()

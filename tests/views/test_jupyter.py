@@ -21,11 +21,8 @@ ROOT = Path(__file__).parents[2]
 LESSONS, APPS = (sorted((ROOT / folder).glob("*.ipynb")) for folder in ("notebooks", "apps"))
 
 
-@pytest.mark.parametrize(
-    "path",
-    [*(pytest.param(lesson, marks=pytest.mark.one_python) for lesson in LESSONS), *APPS],
-    ids=lambda path: path.stem,
-)
+@pytest.mark.one_python
+@pytest.mark.parametrize("path", [*LESSONS, *APPS], ids=lambda path: path.stem)
 def test_a_notebook_is_committed_bare_and_runs(path, tmp_path, monkeypatch):
     # These take seconds to load, which a run without this test is spared.
     import nbformat
@@ -90,6 +87,7 @@ def test_the_dashboard_opens_through_jupyter_and_only_through_it(page, jupyter):
         assert "/ecapviz/login" in reply.url
 
 
+@pytest.mark.one_python
 def test_100_mb_go_up_and_down_through_jupyter(page, jupyter, tmp_path):
     page.goto(f"{jupyter.url}/user/x/lab?token=secret")
     page.goto(f"{jupyter.url}/user/x/ecapviz/recordings", timeout=120_000)

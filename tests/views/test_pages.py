@@ -99,6 +99,7 @@ def test_compare_opens_with_the_methods_ranked_over_the_truth(page, server):
     assert plotted(page, "True") == pytest.approx(ev.score(recording, result).truth * 1e6, abs=0.01)
 
 
+@pytest.mark.one_python
 def test_compare_advises_and_sweeps(page, server):
     visit(page, server, "bench?stimulus.level=0.0009")
     page.get_by_role("link", name="Compare").click()
@@ -131,6 +132,7 @@ def test_compare_advises_and_sweeps(page, server):
     expect(page.get_by_text("Cancelled")).to_be_visible()
 
 
+@pytest.mark.one_python
 def test_the_papers_page_cites_shows_failures_and_leads_to_the_bench(page, server):
     visit(page, server, "papers")
     page.get_by_role("button", name=re.compile("Panskus")).click()

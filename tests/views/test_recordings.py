@@ -126,6 +126,7 @@ def test_hand_work_is_marked_undone_saved_and_repeated_exactly(page, new_page, s
     expect(page.get_by_text("Set by hand for all rows: window")).to_be_visible()
 
 
+@pytest.mark.one_python
 def test_the_stimulus_the_fit_spans_and_a_new_window_are_set_on_the_plots(page, lab):
     drag(page, "Stimulus time", -0.3)
     assert measurements(page)["n1_latency_s"][6] == pytest.approx(2.3e-3, abs=6e-5)
@@ -152,6 +153,7 @@ def test_the_stimulus_the_fit_spans_and_a_new_window_are_set_on_the_plots(page, 
     )
 
 
+@pytest.mark.one_python
 def test_a_reload_keeps_the_work_and_a_lost_upload_finds_it_again(page, lab):
     drag(page, "P2", 3.7)
     exact = downloaded(page, "Measurements").read_text()
@@ -199,6 +201,7 @@ def test_a_finger_drags_a_window_on_a_phone(new_page, server, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
+@pytest.mark.one_python
 def test_another_method_or_another_file_is_overlaid(page, lab):
     def assert_overlaid(name, series):
         result = series.conditions[6].result
@@ -215,6 +218,7 @@ def test_another_method_or_another_file_is_overlaid(page, lab):
     assert_overlaid("lab.csv", ev.clean(ev.read(lab)))
 
 
+@pytest.mark.one_python
 def test_the_rig_is_ranked_the_figure_chosen_and_axe_finds_nothing_serious(page, lab):
     def assert_accessible():
         found = Axe().run(page).response["violations"]

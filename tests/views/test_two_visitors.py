@@ -267,6 +267,7 @@ def walk(page, server, chance, files, diary):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.one_python
 def test_two_visitors_always_see_what_the_library_gives(new_page, server, files, seed):
     errors, diary, turns = [], [], random.Random(seed)
     walks = []
