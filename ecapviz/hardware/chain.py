@@ -88,6 +88,7 @@ class Chain:
         self.grid = TimeGrid(setup)
         self.time = self.grid.time
         self._solutions: dict[tuple[object, ...], Solution] = {}
+        self._solved_until: dict[tuple[object, ...], float] = {}
         self._pickups: dict[tuple[bool, float], Pickup] = {}
 
     def record(self, frames: Iterable[str], seed: int) -> Recording:
@@ -141,12 +142,17 @@ class Chain:
 
     # Step 2: the circuit
 
-    def solve(self, shot: Shot) -> Solution:
-        """Return the circuit's voltages and currents under the pulses of ``shot``."""
+    def solve(self, shot: Shot, until: float = 0.0) -> Solution:
+        """Return the circuit's voltages and currents under the pulses of ``shot``.
+
+        They hold to the last sample, or to ``until``, in s, if that is later.
+        """
         key = (shot.pulses, shot.anodic, shot.off_nerve)
-        if key not in self._solutions:
+        until = max(until, self.time[-1])
+        if key not in self._solutions or self._solved_until[key] < until:
             steps = waveform(self.setup, shot.pulses, shot.anodic)
-            self._solutions[key] = self._modes_of(shot.off_nerve).solve(steps, self.time[-1])
+            self._solutions[key] = self._modes_of(shot.off_nerve).solve(steps, until)
+            self._solved_until[key] = until
         return self._solutions[key]
 
     def input_readout(self, modes: Modes) -> Array:

@@ -15,7 +15,6 @@ from ecapviz.display import Listing, Summarised, Summary
 from ecapviz.errors import InputError, expect
 from ecapviz.formatting import microvolts, milliseconds, percent
 from ecapviz.hardware.chain import PROTOCOLS, Chain, artifact_at_input, simulate
-from ecapviz.hardware.circuit import waveform
 from ecapviz.hardware.shots import shot
 from ecapviz.models.setup import Setup
 from ecapviz.recording import PEAK_FIRST, TROUGH_FIRST, Array, Recording, Result, Truth, within
@@ -156,10 +155,5 @@ def artifact_size(setup: Setup) -> float:
 
 def artifact_size_in(chain: Chain) -> float:
     """The `artifact_size` of a chain's set-up, from the circuit that the chain has solved."""
-    stimulus = shot(chain.setup, "signal")
-    until = _PANSKUS_TIMES[-1]
-    if chain.time[-1] >= until:
-        solution = chain.solve(stimulus)
-    else:
-        solution = chain.modes.solve(waveform(chain.setup, stimulus.pulses, stimulus.anodic), until)
+    solution = chain.solve(shot(chain.setup, "signal"), until=_PANSKUS_TIMES[-1])
     return float(np.ptp(solution.at(chain.modes.output, _PANSKUS_TIMES)))
