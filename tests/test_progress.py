@@ -24,6 +24,14 @@ def test_a_bar_shows_only_once_the_work_has_lasted_and_only_if_wanted(monkeypatc
     assert printed(progress=False) == ""
 
 
+def test_advice_reports_its_progress():
+    heard = []
+    assert ev.advise(ev.preset("bath-b"), progress=lambda *counts: heard.append(counts))
+    total = heard[0][1]
+    assert total > 1
+    assert heard == [(done, total) for done in range(1, total + 1)]
+
+
 @pytest.mark.slow
 def test_a_notebook_shows_progress_and_saves_none_of_it():
     source = """

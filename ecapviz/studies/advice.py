@@ -19,6 +19,7 @@ from ecapviz.models.presets import PRESETS, preset_of
 from ecapviz.models.setup import Setup, parameter
 from ecapviz.recording import Array, Span, within
 from ecapviz.studies.rules import RULES
+from ecapviz.studies.progress import Progress, reporting
 from ecapviz.studies.scoring import artifact_size, score, trial
 
 _RIGS = 8
@@ -97,7 +98,9 @@ class _Change(NamedTuple):
     method: str | None = None
 
 
-def advise(setup: Setup, method: str | None = None) -> list[Advice]:
+def advise(
+    setup: Setup, method: str | None = None, *, progress: Progress | bool | None = None
+) -> list[Advice]:
     """The changes that an experimenter can make, cures first and then by gain, a loss if under 1.
 
     A way round a fault may gain as much as its cure, but leaves the fault in place. If the result
@@ -106,6 +109,7 @@ def advise(setup: Setup, method: str | None = None) -> list[Advice]:
     It returns a list of `Advice`. Each has its ``changes`` to ``setup``, by key and in SI units,
     and its ``gain``, which is how many times smaller the error of ``method`` becomes. By default
     that is the preset's own method. Without a nerve it is the artifact, in V, that is made smaller.
+    ``progress`` is False for no bar, or a function of (done, total) to call in its place.
 
     >>> import ecapviz as ev
     >>> setup = ev.preset("bath-b")
@@ -145,12 +149,18 @@ def advise(setup: Setup, method: str | None = None) -> list[Advice]:
             family = sorted(family, key=lambda change: _mean(costs(change, 2)))[: count + 1]
         return sorted(map(advice, family), key=lambda a: a.after)[:count]
 
-    found = [one for family in _remedies(setup) for one in best(family)]
+    # Each family of changes gives its best one, and the other methods give their best two.
+    families = [(family, 1) for family in _remedies(setup)]
     if measure == "error":
-        found += [one for family in _settings(setup) for one in best(family)]
-        found += best(
-            [_Change(f"Change the method to {m}", {}, m) for m in METHODS if m != method], 2
-        )
+        families += [(family, 1) for family in _settings(setup)]
+        others = [_Change(f"Change the method to {m}", {}, m) for m in METHODS if m != method]
+        families.append((others, 2))
+    found = []
+    with reporting(progress, "kinds of change") as report:
+        for done, (family, count) in enumerate(families, 1):
+            found += best(family, count)
+            if report:
+                report(done, len(families))
     limit = _USELESS if measure == "error" and _mean(before) >= _USELESS else math.inf
     return sorted((a for a in found if a.after < limit), key=lambda a: (not a.cure, a.after))
 

@@ -228,7 +228,7 @@ class Compare:
 
 
 def _advised(setup: Setup, method: str) -> tuple[str, list[Advice]]:
-    ranked = advise(setup, method)
+    ranked = advise(setup, method, progress=False)
     return study_charts.preface(obstacle(setup), ranked), ranked
 
 
