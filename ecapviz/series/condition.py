@@ -8,6 +8,22 @@ from ecapviz.recording import Measurement, Recording, Result
 from ecapviz.series.corrections import Place
 from ecapviz.summaries import of_measurement
 
+# The fields of a `Measurement` that are columns of the tables, in their released order.
+MEASURED = (
+    "n1_latency",
+    "p2_latency",
+    "noise",
+    "quality",
+    "detected",
+    "verdict",
+    "n1",
+    "p2",
+    "peak_to_peak",
+    "peak",
+    "area",
+    "onset_latency",
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Condition(Summarised):

@@ -116,6 +116,6 @@ def _dropped(series: Series) -> Iterator[Doubt]:
         which = f"Sweep {keys[0]} was" if len(keys) == 1 else f"Sweeps {listed(keys)} were"
         why = ", ".join(dict.fromkeys(sweep.dropped for sweep in sweeps))
         note = Note(f"{which} left out ({why}).", "sweeps-left-out", Gravity.SAMPLES, "corrections")
-        steps = Step("See the sweeps", "tab", "sweeps"), Step("Agree", "agree", keys)
+        steps = Step("See the sweeps", "tab", "sweeps"), Step("Leave them out", "agree", keys)
         subject = describe(recording) if len(recordings) > 1 else ""
         yield Doubt.of(note, steps, by_condition.index(recording), subject, stated=True)

@@ -16,28 +16,14 @@ from ecapviz.io.analyses import Analysis, Correction
 from ecapviz.io.export import write_atomic
 from ecapviz.notes import Note, as_notes
 from ecapviz.recording import PAIR
-from ecapviz.series.condition import Condition
+from ecapviz.series.condition import MEASURED, Condition
 from ecapviz.series.remedies import Doubt
 from ecapviz.series.singles import measured_sweeps
 
 if TYPE_CHECKING:
     from ecapviz.report.charts import Overlay
 
-# The fields of a `Measurement` and of a `Growth` that are columns, in their released order.
-_MEASURED = (
-    "n1_latency",
-    "p2_latency",
-    "noise",
-    "quality",
-    "detected",
-    "verdict",
-    "n1",
-    "p2",
-    "peak_to_peak",
-    "peak",
-    "area",
-    "onset_latency",
-)
+# The fields of a `Growth` that are columns, in their released order.
 _GROWTH = "threshold", "threshold_error", "slope", "slope_error", "last_silent", "first_clear"
 # The settings that are found from the data unless they are given, and what a sentence calls each.
 _GIVEN = {
@@ -324,7 +310,7 @@ class Series(Summarised):
         row["amplitude"] = found.amplitude
         if self.method == "joint":
             row["amplitude_low"], row["amplitude_high"] = found.interval or (np.nan, np.nan)
-        row |= {name: getattr(found, name) for name in _MEASURED}
+        row |= {name: getattr(found, name) for name in MEASURED}
         row["wave_slope"] = found.slope
         row["polarity"] = condition.result.polarity
         row |= condition.result.weights

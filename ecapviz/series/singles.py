@@ -21,20 +21,13 @@ from ecapviz.analysis.measure import trace_of
 from ecapviz.analysis.peaks import read_wave
 from ecapviz.analysis.spike import resting_level
 from ecapviz.recording import Array, Mask, Result, Span, Sweep, within
-from ecapviz.series.condition import Condition
+from ecapviz.series.condition import MEASURED, Condition
 
 # The columns that are measured, in the order and under the names of `Series.table`.
+_OF_THE_MEAN_ALONE = ("quality", "detected", "verdict")
 _MEASURES = (
     "amplitude",
-    "n1_latency",
-    "p2_latency",
-    "noise",
-    "n1",
-    "p2",
-    "peak_to_peak",
-    "peak",
-    "area",
-    "onset_latency",
+    *(name for name in MEASURED if name not in _OF_THE_MEAN_ALONE),
     "wave_slope",
     "artifact_scale",
 )

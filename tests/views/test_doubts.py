@@ -47,7 +47,7 @@ def test_a_dropped_sweep_is_a_doubt_until_it_is_seen_and_agreed_to(desk):
     assert "Sweep 27 was left out (wild)" in banner["doubt"]
     assert [step[0] for step in banner["steps"]] == ["Look at 0.1 mA", "Noted"]
     desk.press("Look at")
-    assert desk.press("Agree")["tone"] == "good"
+    assert desk.press("Leave them out")["tone"] == "good"
     assert desk.space.condition.by_hand == ("dropped sweep 27",)
 
 

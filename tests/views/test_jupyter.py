@@ -187,6 +187,7 @@ def test_a_correction_in_the_inspector_is_in_its_series_and_plots_show(page, jup
     write(jupyter.home / "inspected.ipynb", cells)
     run_all(page, jupyter, "inspected")
     page.get_by_role("button", name="Cannot tell", exact=True).click()
+    assert handle(page, "Start of the window").bounding_box()["height"] > 160  # the plot's own
     corrected = 'inspector.series.table()[["verdict", "by_hand"]].values.tolist()'
     until(lambda: in_kernel(page, corrected) == [["cannot tell", "verdict"]])
     page.get_by_text("a response in 0 of 1").wait_for()

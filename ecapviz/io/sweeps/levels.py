@@ -52,7 +52,7 @@ def labelled(names: Sequence[str], unit: str | None) -> list[tuple[Level, str]]:
     """Each name's level, as of `in_names`, and the label of its series; or none at all."""
     stems = units.with_points([re.sub(r"\.[^\W\d]\w*$", "", Path(name).name) for name in names])
     if stems is None:
-        cause = "In the files' names, a level such as 1_5mA may be 1.5 mA or 5 mA"
+        cause = "In these names, a level such as 1_5mA may be 1.5 mA or 5 mA"
         raise ask(f"{cause}. Write it as 1.5mA or 1p5mA, or", "levels")
 
     def level(match: re.Match[str]) -> Level:

@@ -123,7 +123,7 @@ def volts_per_unit(channel: Channel, options: Options, notes: list[Note]) -> flo
     if units.fold(options.unit) in ("arbitrary", "counts", "count", "a.u.", "au"):
         notes.append(
             fact(
-                "The values are in arbitrary units: 1 µV stands for 1 in the data.",
+                "The values are in arbitrary units: 1 µV stands for 1 in the file.",
                 "arbitrary-units",
                 option="unit",
             )
