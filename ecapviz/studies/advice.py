@@ -18,8 +18,8 @@ from ecapviz.hardware.chain import Chain, shot, simulate, threshold_level
 from ecapviz.models.presets import PRESETS, preset_of
 from ecapviz.models.setup import Setup, parameter
 from ecapviz.recording import Array, Span, within
-from ecapviz.studies.rules import RULES
 from ecapviz.studies.progress import Progress, reporting
+from ecapviz.studies.rules import RULES
 from ecapviz.studies.scoring import artifact_size, score, trial
 
 _RIGS = 8
