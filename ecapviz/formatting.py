@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+LEVEL_PREFIXES = {1.0: "", 1e-3: "m", 1e-6: "µ", 1e-9: "n"}
+"""The prefixes in which a level may be shown, by their factors."""
+
 _MOST_LISTED = 20  # names in one sentence; the rest are counted
 _MISSING = "–"  # stands for a figure that is NaN
 _WHOLE_FROM = 100  # µV; from here on, three digits leave no decimals

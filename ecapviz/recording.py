@@ -118,6 +118,10 @@ class Recording(Summarised):
     - ``notes``: what a user should know about how the data were read.
     - ``sweep_names``, ``sweep_marks``: by frame, each sweep's name and its own clipped samples.
     - ``dropped``: the sweeps that are in no mean. `singles` gives them with the others.
+    - ``pulse_end``: when the current stopped, in s, if a stimulus channel shows it; or 0 if only
+      the start is known. With it, the stimulus is at time zero whatever the traces show.
+    - ``high_pass``: the corner, in Hz, and the order of a high-pass that the recording has passed.
+    - ``level_shown_in``: the unit in which the user or the file gave a physical level, as "µA".
 
     >>> time = np.arange(-20, 100) / 20e3
     >>> Recording(time, {"signal": np.zeros(120)}, level=0.8e-3, level_unit="A")
@@ -141,6 +145,9 @@ class Recording(Summarised):
     sweep_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
     sweep_marks: Mapping[str, Mask] = field(default_factory=dict)
     dropped: tuple[Sweep, ...] = ()
+    pulse_end: float | None = None
+    high_pass: tuple[float, int] | None = None
+    level_shown_in: str = ""
 
     def __post_init__(self) -> None:
         time = _checked_time(self.time)
@@ -314,6 +321,9 @@ class Trace:
     - ``priors``: for each template, the mean and the standard deviation of that multiple.
     - ``scatter``: rows of noise like that in ``volts``, from the differences of single sweeps.
     - ``expected``: the response at the next higher level of a series, if there is one.
+    - ``high_pass``: as in `Recording`.
+    - ``shared``: the same data with the window of another named wave, whose artifact this one is
+      to have too.
     """
 
     time: Array
@@ -326,6 +336,8 @@ class Trace:
     priors: Array = field(default_factory=lambda: np.zeros((0, 2)))
     scatter: Array = field(default_factory=lambda: np.zeros((0, 0)))
     expected: Array | None = None
+    high_pass: tuple[float, int] | None = None
+    shared: "Trace | None" = None
 
     @property
     def window(self) -> Span:
@@ -335,7 +347,8 @@ class Trace:
     @cached_property
     def _digest(self) -> bytes:
         values = [getattr(self, name) for name in self.__dataclass_fields__]
-        contents = b"|".join(np.array(value, float).tobytes() for value in values)
+        arrays = [np.array(hash(v)) if isinstance(v, Trace) else np.array(v, float) for v in values]
+        contents = b"|".join(array.tobytes() for array in arrays)
         return hashlib.sha1(contents).digest()
 
     def __repr__(self) -> str:
@@ -484,6 +497,19 @@ class Measurement(Summarised):
         from ecapviz.summaries import of_measurement
 
         return of_measurement(self)
+
+
+def pulse_labels(count: int) -> list[str]:
+    """What tells the responses to ``count`` pulses apart.
+
+    >>> pulse_labels(1), pulse_labels(2), pulse_labels(3)
+    ([''], ['first pulse', 'second pulse'], ['pulse 1', 'pulse 2', 'pulse 3'])
+    """
+    if count == 1:
+        return [""]
+    if count == len(PAIR):
+        return list(PAIR)
+    return [f"pulse {number}" for number in range(1, count + 1)]
 
 
 def rms(volts: Array) -> float:

@@ -16,7 +16,11 @@ They build on these:
 - `quality`: the score Q, which Alvarez's methods maximise.
 - `shapes`: the plausible responses with which Q compares a trace.
 - `windows`: where the response may lie, when the user has not said.
-- `spike`: when the stimulus came, and when its spike is over.
+- `resting`: the baseline before the stimulus.
+- `spike`: when each pulse starts, and when its spike is over. It finds the `edges` of the traces,
+  joins them into a `pulse_shape`, weighs the `pulse_signs` and what the levels and the sweeps say
+  in `repeats`, and then looks for `later_pulses`.
+- `polarities`: how the responses to the two polarities differ.
 
 `measure` loads none of the rest:
 
@@ -28,7 +32,8 @@ They build on these:
 - `arguments`: checks on what a user passes to these.
 
 A constant for which no source or derivation is given is an empirical choice. The closed-form
-families of waves in ``tests/families.py`` show what a change to one does to detection and sizes.
+families of waves in ``tests/families.py`` and ``tests/hard_families.py`` show what a change to one
+does to detection and sizes.
 """
 
 from ecapviz.lazy import on_first_use

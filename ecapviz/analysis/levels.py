@@ -13,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from ecapviz.analysis.detection import FAINT, Verdict, cannot_tell, judge
+from ecapviz.analysis.detection import FAINT, POSSIBLE, UNMISTAKABLE, Verdict, cannot_tell, judge
 from ecapviz.analysis.fit.decompose import decompose
+from ecapviz.analysis.fit.swelling import growth_from_zero
 from ecapviz.recording import Array, Trace, within
 
 # Each level that is tried as a template of the artifact costs one more fit, so at most this many
@@ -24,10 +25,10 @@ _MAX_TRIED_WITH_TEMPLATES = 4
 # The prior mean and standard deviation of the weight of a silent level's tail. The prior is wide,
 # because the artifact may be many times as large at a higher level.
 _TAIL_WEIGHT_PRIOR = (0, 10)
+_DRIFT_IN_NOISES = 3  # a silent level's tail may swell by this many times its noise through drift
 
-_UNMISTAKABLE = 30.0  # nats of evidence that no neighbour can overrule
 _SHARED_EVIDENCE = 1.0  # nats of each level's evidence that a disturbance common to all may explain
-_FADING_PENALTY = 3.0  # nats against a response that is gone again at the top level
+_FADING_PENALTY = 6.0  # nats against a response that is gone again at the top level
 # These are posterior probabilities that a level belongs to the run that responds. Above the first,
 # a faint wave counts as a response. Above the second, a level is no longer called silent.
 _SURELY_IN_RUN = 0.99
@@ -63,7 +64,7 @@ def informed(traces: Sequence[Trace]) -> list[Trace]:
 
         # A faint wave is fitted less well than the one that it was found by, so that one stays.
         responds = judge(trace).word == "response"
-        if responds and (guide is None or decompose(trace).evidence > _UNMISTAKABLE):
+        if responds and (guide is None or decompose(trace).evidence > UNMISTAKABLE):
             guide = trace
     return informed_traces
 
@@ -83,10 +84,25 @@ def _silent_lenders(traces: Sequence[Trace]) -> list[int]:
 
 def _with_tail_of(lender: Trace, trace: Trace) -> Trace:
     """Return ``trace`` with the fitted tail of ``lender`` as one more template."""
-    tail = np.interp(trace.time, lender.time, decompose(lender).tail)
+    tail = np.interp(trace.time, lender.time, _without_drift(lender))
     templates = np.vstack([trace.templates.reshape(-1, len(tail)), tail])
     priors = np.vstack([trace.priors, _TAIL_WEIGHT_PRIOR])
     return replace(trace, templates=templates, priors=priors)
+
+
+def _without_drift(lender: Trace) -> Array:
+    """Return the fitted tail of ``lender``, but for a swell that drift could have made.
+
+    At a higher level such a swell would be multiplied, and would hide part of a slow wave.
+    """
+    fit = decompose(lender)
+    after_spike = np.cumsum(lender.usable) > 0
+    tail = fit.tail.copy()
+    for side in (1, -1):
+        swell = growth_from_zero(side * fit.tail, after_spike)
+        if lender.before.any() and swell.max() < _DRIFT_IN_NOISES * fit.noise.rms:
+            tail -= side * swell
+    return tail
 
 
 def _response(trace: Trace) -> Array:
@@ -116,10 +132,11 @@ def _probabilities_in_run(evidences: Sequence[float]) -> Array:
     prior that is shared among the possible thresholds.
     """
     count = len(evidences)
-    counted = [min(evidence, _UNMISTAKABLE) - _SHARED_EVIDENCE for evidence in evidences]
+    counted = [min(evidence, UNMISTAKABLE) - _SHARED_EVIDENCE for evidence in evidences]
     cumulative = np.append(0, np.cumsum(counted))
     starts, stops = np.triu_indices(count + 1, 1)  # every run, as a slice of the levels
-    penalties = np.where(stops < count, _FADING_PENALTY, 0.0)
+    fades = (stops < count) | (evidences[-1] < POSSIBLE)
+    penalties = np.where(fades, _FADING_PENALTY, 0.0)
     log_odds = cumulative[stops] - cumulative[starts] - np.log(count) - penalties
     log_total = np.logaddexp(logsumexp(log_odds), 0)  # the 0 stands for no run at all
     posterior = np.exp(log_odds - log_total)
@@ -132,7 +149,7 @@ def _probabilities_in_run(evidences: Sequence[float]) -> Array:
 
 def _revised(verdict: Verdict, in_run: float) -> Verdict:
     """Revise one level's ``verdict`` by the probability that it is in the run that responds."""
-    if verdict.evidence >= _UNMISTAKABLE:
+    if verdict.evidence >= UNMISTAKABLE:
         return Verdict("response")
     if in_run > _SURELY_IN_RUN and verdict.evidence > _SHARED_EVIDENCE:
         return Verdict("response")
@@ -151,7 +168,7 @@ def _verdict_without_strays(trace: Trace) -> Verdict:
     Such a wave is a stray event, such as a heartbeat.
     """
     verdict = judge(trace)
-    if trace.expected is None or not 0 < verdict.evidence < _UNMISTAKABLE:
+    if trace.expected is None or not 0 < verdict.evidence < UNMISTAKABLE:
         return verdict
     elapsed = trace.time - trace.onset
     expected_size = np.abs(trace.expected)

@@ -12,7 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecapviz.analysis.detection import Verdict, fitted_wave, interval, judge
+from ecapviz.analysis.detection import (
+    NO_PEAK,
+    Verdict,
+    fitted_wave,
+    interval,
+    judge,
+    unless_left_out,
+)
 from ecapviz.analysis.fit.decompose import decompose
 from ecapviz.analysis.peaks import Peaks, Wave, read_wave
 from ecapviz.analysis.quality import Scorer
@@ -36,6 +43,11 @@ _ALWAYS_REMOVED_BELOW = 0.02
 # noise, so a note puts them down to residual artifact.
 _NOISE_PEAKS_BELOW = 4
 _ARTIFACT_PEAKS_ABOVE = 10
+
+# An implant's buffer holds at most this many samples. A peak keeps the latency of the smoothed wave
+# if that is within so many samples of its own.
+_IMPLANT_SAMPLES = 32
+_NEAR_SAMPLES = 2.5
 
 _RESPONSE_REMOVED = Note(
     "this method seems to have removed a response", "response-removed", Gravity.SIZE, "method"
@@ -71,7 +83,7 @@ def measure(
     'response'
     """
     expect(result, Result, "measure what cancel returns")
-    verdict = judge(trace_of(result))
+    verdict = unless_left_out(judge(trace_of(result)), result.warnings)
     return measured(result, verdict, n1_window, p2_window)
 
 
@@ -95,6 +107,13 @@ def measured(
     p2_span = _checked_peak_window("P2", p2_window, wave)
     found = wave.peaks(result.polarity, n1_span, p2_span)
     sizes = wave.sizes()
+    is_cut_off = verdict.word == "response" and not found.amplitude and not picks
+    if is_cut_off:
+        found = wave.peaks_from_edge(result.polarity, n1_span, p2_span)
+        if not found.amplitude and result.method != "joint":  # which left the wave on a slope
+            found = wave.extremes(result.polarity)
+    if verdict.word != "none" and _is_implant_buffer(result):
+        found = _from_samples(found, result, n1_span, p2_span)
     if picks:
         found = _with_picks(found, picks, wave, result)
         if math.isnan(found.p2_latency):
@@ -106,9 +125,11 @@ def measured(
         reference = _joint_reference(result, n1_span, p2_span, found.noise)
         if reference.is_missing_from(sizes["peak_to_peak"]) and not overruled:
             verdict = Verdict("cannot tell", _RESPONSE_REMOVED)
+        elif not (found.amplitude or overruled or picks):
+            verdict = Verdict("cannot tell", NO_PEAK)
         elif reference.differs_from(found.amplitude) and not picks:
             warnings.append(_JOINT_FIT_DIFFERS)
-        warnings += _missing_peak_notes(found, result.polarity)
+        warnings += _missing_peak_notes(found, result.polarity, is_cut_off)
     elif verdict.word == "none":
         too_large_for_noise = found.amplitude > _ARTIFACT_PEAKS_ABOVE * found.noise
         if too_large_for_noise and not overruled:
@@ -192,6 +213,35 @@ def _checked_peak_window(name: str, given: Span | None, wave: Wave) -> Span | No
     return window
 
 
+def _is_implant_buffer(result: Result) -> bool:
+    """Whether ``result`` is forward masking on as few samples as an implant's telemetry gives."""
+    return result.method == "forward-masking" and len(result.time) <= _IMPLANT_SAMPLES
+
+
+def _from_samples(found: Peaks, result: Result, first: Span | None, second: Span | None) -> Peaks:
+    """Return ``found`` with the values of the extreme samples, as an implant's software reads them.
+
+    Noise makes that too large by most of its RMS, but it is the figure that labs compare with.
+    """
+    n1_choices, p2_choices = (
+        np.flatnonzero(result.usable & within(result.time, span or result.window))
+        for span in (first, second)
+    )
+    rises = result.polarity * (result.ecap[n1_choices, None] - result.ecap[p2_choices])
+    rises[n1_choices[:, None] >= p2_choices] = 0
+    if rises.max(initial=0) <= 0:
+        return found
+    row, column = np.unravel_index(np.argmax(rises), rises.shape)
+    n1, p2 = n1_choices[row], p2_choices[column]
+
+    def latency(sample: int, smoothed: float) -> float:
+        is_near = abs(smoothed - result.time[sample]) < _NEAR_SAMPLES * np.diff(result.time[:2])[0]
+        return smoothed if is_near else float(result.time[sample])
+
+    latencies = latency(n1, found.n1_latency), latency(p2, found.p2_latency)
+    return Peaks(*latencies, float(result.ecap[n1]), float(result.ecap[p2]), found.noise)
+
+
 def _with_picks(found: Peaks, picks: Mapping[str, float], wave: Wave, result: Result) -> Peaks:
     """Return ``found`` with each peak that was set by hand moved to its time."""
     changes = {}
@@ -241,9 +291,9 @@ def _joint_reference(
     return _Reference(joint.amplitude, _MARGIN_IN_ERRORS * (artifact_error + noise))
 
 
-def _missing_peak_notes(found: Peaks, polarity: int) -> list[Note]:
+def _missing_peak_notes(found: Peaks, polarity: int, is_cut_off: bool) -> list[Note]:
     """Say so if a detected response lacks its N1 or its P2."""
-    if math.isnan(found.n1_latency):
+    if is_cut_off or math.isnan(found.n1_latency):
         kind = "trough" if polarity < 0 else "peak"
         text = f"No {kind} stands out; check the polarity and the peak windows."
         return [Note(text, f"no-{kind}", Gravity.SIZE, "polarity")]
@@ -255,8 +305,11 @@ def _missing_peak_notes(found: Peaks, polarity: int) -> list[Note]:
 def _amplitude_interval(
     result: Result, found: Peaks, verdict: Verdict, has_peak_windows: bool
 ) -> Span | None:
-    """Return the 95 % interval for the amplitude of ``found``, in V, if the method gives one."""
+    """Return the 95 % interval for the amplitude of ``found``, in V, if there is one."""
     bounds = result.interval
+    if bounds is None and verdict.word == "none":
+        # The bound is the joint fit's, like the verdict, so it is there for every method.
+        bounds, _ = interval(trace_of(result), found)
     if bounds and has_peak_windows:
         # The method's own interval is for the peaks of the whole window, which may be others.
         bounds, _ = interval(trace_of(result), found)

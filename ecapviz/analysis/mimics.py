@@ -1,4 +1,4 @@
-"""Tests for three things that can pass for a response: a jump, ringing, and a rounded spike.
+"""Tests for what can pass for a response: a jump, ringing, a knee, and a rounded spike.
 
 The joint fit may explain any of them as a wave, with strong evidence. `detection.judge` therefore
 asks these questions before it believes that evidence. In each, ``wave`` is the trace without its
@@ -6,16 +6,18 @@ fitted artifact.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from ecapviz.analysis.fit.decompose import decompose
+from ecapviz.analysis.fit.decompose import decompose, remembered
 from ecapviz.analysis.peaks import Turn, Wave
+from ecapviz.analysis.resting import swell
 from ecapviz.analysis.spike import sudden_edges
-from ecapviz.recording import Trace, within
+from ecapviz.recording import Array, Trace, within
 
 # A sudden step is a jump if it is over this share of the wave's range in the window.
 _JUMP_SHARE = 0.25
+_JUMP_IN_WINDOWS = 0.03  # and if it is over within this share of the window's length
 # The first usable samples have too few neighbours to show whether a step is sudden.
 _UNJUDGED_SAMPLES = 2
 
@@ -30,9 +32,20 @@ _SPIKE_OVER_PHASE = 5
 # phases that come within about 0.8 of its own duration after its end.
 _JUST_BEFORE = 0.55
 
+# A low-pass has settled after this many lengths of the spike. By the spike's end, what is left of
+# its settling is under this share of the spike's range.
+_SETTLED_AFTER = 2
+_SETTLING_SHARE = 0.005
+
 # The trace is at rest while it moves by less than this share of the phase that follows.
 _REST_SHARE = 0.1
 _MIN_REST_SAMPLES = 4  # fewer could lie still by chance
+
+# A wave outgrows a spike of this many times the noise if it is that many times as large, or
+# somewhat less where it is expected.
+_PLAIN_SPIKE = 10
+_WAVE_OVER_SPIKE = 2
+_EXPECTED_OVER_SPIKE = 1.5
 
 # A spike shows if it makes more than this many samples unusable.
 _MAX_SAMPLES_WITHOUT_SPIKE = 3
@@ -49,17 +62,22 @@ _EARLY_BEGINNING = 0.75
 def has_jump(trace: Trace, wave: Wave) -> bool:
     """Whether the window holds a step that is large, and too sudden for a nerve."""
     usable_time = trace.time[trace.usable]
-    cleaned = (trace.volts - decompose(trace).artifact)[trace.usable]
     window_time = trace.time[within(trace.time, trace.window) & trace.usable]
     judged_time = window_time.clip(min=usable_time[_UNJUDGED_SAMPLES])
     return any(
         judged_time[0] <= time < judged_time[-1] and step > _JUMP_SHARE * wave.peak_to_peak
-        for time, step in sudden_edges(usable_time, cleaned)
+        for time, step in _jumps(trace)
     )
 
 
+@remembered
+def _jumps(trace: Trace) -> list[tuple[float, float]]:
+    longest = _JUMP_IN_WINDOWS * np.ptp(trace.window)
+    return sudden_edges(trace.time[trace.usable], trace.volts[trace.usable], longest)
+
+
 def is_only_ringing(trace: Trace, wave: Wave) -> bool:
-    """Whether every large phase is small beside the ringing, or the spike, just before it.
+    """Whether every large phase is small beside the ringing, recovery or spike just before it.
 
     ``wave`` must have at least one phase.
     """
@@ -68,7 +86,13 @@ def is_only_ringing(trace: Trace, wave: Wave) -> bool:
     large_phases = [phase for phase in wave.phases if abs(phase.height) > _LARGE_PHASE * largest]
 
     # For each sample, the largest phase that the artifact there could give rise to, in V.
-    explicable = np.abs(decompose(trace).ringing) / _RINGING_OVER_PHASE
+    fit = decompose(trace)
+    explicable = (
+        np.abs(fit.ringing) / _RINGING_OVER_PHASE
+        + np.abs(fit.parts["recovery"]) / _SPIKE_OVER_PHASE
+    )
+    # A filter that was run both ways rings ahead of the stimulus as it does after it.
+    explicable += _ringing_ahead(trace)
     if not _rests_before(trace, wave, large_phases[0]):
         spike_end = np.argmax(trace.usable)
         in_spike = (elapsed >= 0) & (trace.time < trace.time[spike_end])
@@ -81,6 +105,28 @@ def is_only_ringing(trace: Trace, wave: Wave) -> bool:
         if abs(phase.height) > explicable[just_before].max(initial=0):
             return False
     return True
+
+
+def is_settling(trace: Trace, wave: Wave) -> bool:
+    """Whether the large phases are just the last of the low-pass's settling after the spike."""
+    in_spike = (trace.time >= trace.onset) & (np.cumsum(trace.usable) <= 1)
+    spike_length = trace.time[in_spike].max(initial=trace.onset) - trace.onset
+    largest = abs(wave.peak)
+    latest = max(p.time for p in wave.phases if abs(p.height) > _LARGE_PHASE * largest)
+    is_early = latest - trace.onset < _SETTLED_AFTER * spike_length
+    return bool(is_early and largest < _SETTLING_SHARE * np.ptp(trace.volts[in_spike]))
+
+
+def _ringing_ahead(trace: Trace) -> Array:
+    """Return, for each sample, how far the trace swung just as long before the stimulus, in V.
+
+    It is zero unless the trace swells towards the stimulus (see `resting.swell`).
+    """
+    swelling = swell(trace.time, trace.volts, trace.onset)
+    if swelling is None:
+        return np.zeros(len(trace.time))
+    mirrored = 2 * trace.onset - trace.time
+    return np.interp(mirrored, trace.time[: len(swelling)], swelling, left=0, right=0)
 
 
 def _rests_before(trace: Trace, wave: Wave, phase: Turn) -> bool:
@@ -96,14 +142,39 @@ def _rests_before(trace: Trace, wave: Wave, phase: Turn) -> bool:
     if earlier.sum() < rest_samples:
         return False
 
-    # Each row is one stretch of that many samples.
+    # Each value stands for the stretch of that many samples around it.
     fit = decompose(trace)
-    wave_stretches = sliding_window_view(fit.waves[earlier], rest_samples)
-    tail_stretches = sliding_window_view(fit.tail[earlier], rest_samples)
+    whole = slice(rest_samples // 2, earlier.sum() - (rest_samples - 1) // 2)
+    largest_wave = maximum_filter1d(np.abs(fit.waves[earlier]), rest_samples)[whole]
+    tail = fit.tail[earlier]
+    tail_range = (maximum_filter1d(tail, rest_samples) - minimum_filter1d(tail, rest_samples))[
+        whole
+    ]
     tolerance = _REST_SHARE * abs(phase.height)
-    has_no_wave = np.abs(wave_stretches).max(axis=1) < tolerance
-    has_flat_tail = np.ptp(tail_stretches, axis=1) < tolerance
-    return bool((has_no_wave & has_flat_tail).any())
+    return bool(((largest_wave < tolerance) & (tail_range < tolerance)).any())
+
+
+def outgrows_spike(trace: Trace, wave: Wave) -> bool:
+    """Whether the wave is much larger than a spike that is plain to see.
+
+    No ringing outgrows the spike that made it. A tail may, after a blanking, but only on one side.
+    So the wave must do so on both sides, unless the next level shows that it is a response.
+    """
+    if not (trace.before.any() and wave.phases):
+        return False
+    in_spike = (trace.time >= trace.onset) & (np.cumsum(trace.usable) <= 1)
+    volts = trace.volts - np.median(trace.volts[trace.before])
+    spike = np.abs(volts[in_spike]).max(initial=0)
+    if spike < _PLAIN_SPIKE * wave.sample_noise:
+        return False
+    # A phase must be large as recorded, or the fit may have drawn it; and as cleaned, or it may be
+    # a crest of the hum.
+    recorded = np.interp([phase.time for phase in wave.phases], trace.time, volts)
+    cleaned = np.array([phase.height for phase in wave.phases])
+    sides = [np.minimum(side * recorded, side * cleaned).max() for side in (1, -1)]
+    if trace.expected is not None:
+        return bool(max(sides) > _EXPECTED_OVER_SPIKE * spike)
+    return bool(min(sides) > _WAVE_OVER_SPIKE * spike)
 
 
 def starts_with_stimulus(trace: Trace) -> bool:

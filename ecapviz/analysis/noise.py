@@ -29,6 +29,19 @@ _MIN_VARIANCE = 1e-60  # V²; lets a trace without any noise be divided by its n
 _MIN_INDEPENDENT = 6
 # It gets a smooth part if its power is this many standard errors over what the finer ones explain.
 _EXCESS_IN_ERRORS = 2.5
+# A converter's step is this quantile of the moves that are more than rounding error. There must
+# be this many, or the edges of a noiseless pulse would pass for steps.
+_SMALLEST_CHANGES = 0.05
+_ROUNDING_SHARE = 1e-7
+_MIN_CHANGES = 12
+_SHORTEST_DWELL = 3  # samples from one move to the next; white noise takes 1.5
+# A trace is oversampled if means of runs show over this many times the white noise that single
+# samples do. The runs lengthen while so many remain, and the quietest of them are believed: for
+# normal noise this quantile of the magnitudes is so many standard deviations.
+_OVERSAMPLED_RATIO = 1.6
+_FEWEST_RUNS = 100
+_QUIET_QUANTILE = 0.25
+_QUANTILE_IN_DEVIATIONS = 0.319
 _MIN_TAIL_SAMPLES = 10  # after the window; fewer are too few to measure the noise there
 
 # A smooth part's correlation is taken as zero beyond this many lengths, where it is 1.5e-8.
@@ -138,6 +151,65 @@ def noise_level(trace: Array) -> float:
     return float(np.sqrt(_robust_power(np.diff(trace, 3)) / _THIRD_DIFFERENCE_GAIN))
 
 
+def converter_step(trace: Array) -> float:
+    """Return the usual smallest move of ``trace`` in one direction, which is a converter's step.
+
+    It is negligible in a trace that has no such steps, and 0 in one that hardly ever changes.
+    """
+    moves = _moves(trace)
+    return rank(moves, _SMALLEST_CHANGES) if len(moves) >= _MIN_CHANGES else 0.0
+
+
+def _moves(trace: Array) -> Array:
+    """Return the size of each stretch in which ``trace`` only rises or only falls."""
+    changes = np.diff(trace)
+    directions = np.sign(changes) * (np.abs(changes) > _ROUNDING_SHARE * np.ptp(trace))
+    starts = np.flatnonzero(np.diff(directions, prepend=np.nan))
+    return np.abs(np.add.reduceat(changes, starts))[directions[starts] != 0]
+
+
+def quiet_deviation(values: Array) -> float:
+    """Return the standard deviation of the noise in ``values``, most of which may hold more."""
+    return rank(np.abs(values), _QUIET_QUANTILE) / _QUANTILE_IN_DEVIATIONS
+
+
+def rounding_noise(trace: Array) -> Noise:
+    """Return the noise that the steps of a coarse converter add to ``trace``.
+
+    Its variance is a twelfth of the squared step. It is white only if the trace changes at most
+    samples. Otherwise it stays alike for as long as the trace dwells on one step.
+    """
+    variance = converter_step(trace) ** 2 / 12
+    dwell = len(trace) / max(len(_moves(trace)), _FEWEST_RUNS / _RUNS)
+    if dwell < _SHORTEST_DWELL or variance == 0:
+        return Noise(variance)
+    length = 2.0 ** round(np.log2(dwell)) / 2  # one of those that `measure_noise` uses
+    return Noise(variance, ((length, variance),))
+
+
+def equivalent_white(trace: Array) -> float:
+    """Return the RMS of the white noise that would disturb means of samples as ``trace``'s does.
+
+    That is the noise of one sample, unless the trace was sampled much faster than it can change.
+    Its samples then differ by next to nothing, but their errors do not average out.
+    """
+    level = quiet_deviation(np.diff(trace, 3)) / np.sqrt(_THIRD_DIFFERENCE_GAIN)
+    means, run = trace, 1
+    while len(means) >= 2 * _FEWEST_RUNS:
+        means, run = pair_means(means), 2 * run
+        of_runs = quiet_deviation(np.diff(means, 3)) * np.sqrt(run / _THIRD_DIFFERENCE_GAIN)
+        if of_runs < _OVERSAMPLED_RATIO * level:
+            break
+        level = of_runs
+    return float(level)
+
+
+def pair_means(values: Array) -> Array:
+    """Return the mean of each pair of samples. An odd one at the end is dropped."""
+    pairs = len(values) // 2
+    return values[: 2 * pairs].reshape(pairs, 2).mean(axis=1)
+
+
 def tail_noise(time: Array, trace: Array, usable: Mask, window: Span) -> float:
     """Return the `noise_level` after the window, or of all usable samples if too few follow it."""
     after_window = usable & (time >= window[1])
@@ -146,10 +218,11 @@ def tail_noise(time: Array, trace: Array, usable: Mask, window: Span) -> float:
     return noise_level(trace[usable])
 
 
-def quiet_samples(trace: Array, usable: Mask, before: Mask) -> Mask:
+def quiet_samples(trace: Array, usable: Mask, before: Mask, least: float = 0.0) -> Mask:
     """Return the samples where ``trace`` is not much louder than at its quietest.
 
-    The trace must hold no artifact. ``before`` marks the samples before the stimulus.
+    The trace must hold no artifact. ``before`` marks the samples before the stimulus. The usual
+    loudness is taken as at ``least`` that much, since a coarse converter can hold a trace still.
     """
     if before.sum() >= _MIN_SAMPLES_FOR_LEVEL:
         level = rank(trace[before])
@@ -164,7 +237,7 @@ def quiet_samples(trace: Array, usable: Mask, before: Mask) -> Mask:
     usual = rank(loudness[known], _USUAL_QUANTILE)
     if before.sum() >= _MIN_SAMPLES_FOR_LOUDNESS:
         usual = min(usual, _USUAL_OVER_BASELINE * departure[before].max())
-    return known & (loudness <= _QUIET_OVER_USUAL * usual)
+    return known & (loudness <= _QUIET_OVER_USUAL * max(usual, least))
 
 
 def measure_noise(rows: Array, quiet: Mask, least: float = 0.0) -> Noise:

@@ -24,9 +24,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from ecapviz.analysis.noise import Noise, measure_noise, quiet_samples
+from ecapviz.analysis.noise import Noise, measure_noise, pair_means, quiet_samples
+from ecapviz.analysis.resting import resting_level
 from ecapviz.analysis.smoothing import smooth
-from ecapviz.analysis.spike import resting_level
 from ecapviz.errors import InputError
 from ecapviz.recording import Array, Mask, Span, within
 
@@ -51,9 +51,9 @@ _GLITCH_SHARE_OF_LATENCY = 0.01
 
 # Which phase is N1. The first phase of a swing is only a lead-in under this share of the second.
 _LEAD_IN_SHARE = 0.35
-# A third phase makes a wave triphasic if it is over these shares of the smaller and of the larger
+# A third phase makes a wave triphasic if it is over these shares of the first and of the larger
 # of the first two, and follows within this many times the interval between them.
-_THIRD_OF_SMALLER = 0.3
+_THIRD_OF_FIRST = 0.5
 _THIRD_OF_LARGER = 0.1
 _THIRD_WITHIN_INTERVALS = 2.2
 
@@ -225,6 +225,29 @@ class Wave:
                 best = pair
         return best._replace(n1=best.n1 + self.baseline, p2=best.p2 + self.baseline)
 
+    def peaks_from_edge(self, polarity: int, first: Span | None, second: Span | None) -> Peaks:
+        """Return `peaks` for a wave whose N1 is no turn, as when a record begins at its trough.
+
+        N1 is then the lowest sample of its span that comes before the highest peak.
+        """
+        p2_choices = [t for t in self._turns_within(second or self.window) if t.sign == -polarity]
+        if not p2_choices:
+            return Peaks.absent(self.baseline, self.sample_noise)
+        p2 = max(p2_choices, key=lambda turn: turn.sign * turn.height)
+        earlier = np.flatnonzero(within(self.time, first or self.window)[: p2.sample])
+        if len(earlier) == 0:
+            return Peaks.absent(self.baseline, self.sample_noise)
+        n1 = earlier[np.argmax(polarity * self.volts[earlier])]
+        heights = float(self.volts[n1]) + self.baseline, p2.height + self.baseline
+        return Peaks(float(self.time[n1]), p2.time, *heights, self.sample_noise)
+
+    def extremes(self, polarity: int) -> Peaks:
+        """Return the window's lowest and highest samples as N1 and P2, for a wave with no turns."""
+        inside = np.flatnonzero(within(self.time, self.window))
+        n1, p2 = (inside[np.argmax(sign * self.volts[inside])] for sign in (polarity, -polarity))
+        low, high = self.volts[[n1, p2]] + self.baseline
+        return Peaks(float(self.time[n1]), float(self.time[p2]), low, high, self.sample_noise)
+
     def swing(self, polarity: int) -> float:
         """Return the largest rise from a low to a later high, in V, whether or not they are turns.
 
@@ -319,8 +342,10 @@ class Wave:
 
 def _is_triphasic(first: Turn, second: Turn, third: Turn) -> bool:
     """Whether ``third`` is large enough, and soon enough, to be one wave with the other two."""
-    smaller, larger = sorted((abs(first.height), abs(second.height)))
-    is_large = abs(third.height) > max(_THIRD_OF_SMALLER * smaller, _THIRD_OF_LARGER * larger)
+    larger = max(abs(first.height), abs(second.height))
+    is_large = abs(third.height) > max(
+        _THIRD_OF_FIRST * abs(first.height), _THIRD_OF_LARGER * larger
+    )
     is_soon = third.time - second.time < _THIRD_WITHIN_INTERVALS * (second.time - first.time)
     return is_large and is_soon
 
@@ -392,18 +417,12 @@ class _Samples(NamedTuple):
         if len(self.time) <= _MAX_SAMPLES:
             return self
         halved = _Samples(
-            _pair_means(self.time),
-            _pair_means(self.volts),
-            _pair_means(self.expected),
+            pair_means(self.time),
+            pair_means(self.volts),
+            pair_means(self.expected),
             self.noise.halved(),
         )
         sharpest_bend = np.abs(np.diff(halved.volts, 2)).max()
         if sharpest_bend > _DETAIL_IN_NOISES * _SECOND_DIFFERENCE_GAIN * halved.noise.rms:
             return self
         return halved.thinned()
-
-
-def _pair_means(values: Array) -> Array:
-    """Return the mean of each pair of samples. An odd one at the end is dropped."""
-    pairs = len(values) // 2
-    return values[: 2 * pairs].reshape(pairs, 2).mean(axis=1)

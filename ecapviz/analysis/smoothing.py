@@ -26,6 +26,12 @@ _KEPT_FROM = 2.0
 # in that band or the next slower one. The band fades in from half of this ratio.
 _SURE_FROM = 12.0
 
+# The bands of a longer trace would take too much memory, so it is smoothed in pieces of this many
+# samples. Their ends are discarded.
+_LONGEST_WHOLE = 50_000
+_PIECE = 8192
+_OVERLAP = 512
+
 _BANDS_PER_OCTAVE = 1.5
 _HIGHEST_CUTOFF = 0.6 * np.pi  # radians a sample, where π is the Nyquist frequency
 # The bands are differences of low-passes exp(−(ω / cutoff)ⁿ). This n makes them flatter in the
@@ -56,6 +62,8 @@ def smooth(trace: Array, noise: Noise, expected: Array | None = None) -> Array:
         return trace
     if expected is None:
         expected = np.zeros_like(trace)
+    if len(trace) > _LONGEST_WHOLE:
+        return _smooth_in_pieces(trace, noise, expected)
     bands = _bands(len(trace))
     spectra = dct(np.array([trace, trace - expected]))
     trace_bands, residual_bands = idct(spectra[:, None] * bands.filters)
@@ -64,6 +72,16 @@ def smooth(trace: Array, noise: Noise, expected: Array | None = None) -> Array:
     shrinkage, confidence = _gains(trace_bands[1:], noise, bands)
     detail = (residual_bands[1:] * shrinkage * confidence).sum(axis=0)
     return expected + residual_bands[0] + detail
+
+
+def _smooth_in_pieces(trace: Array, noise: Noise, expected: Array) -> Array:
+    """Smooth overlapping pieces, and keep the middle of each."""
+    smoothed = np.empty(len(trace))
+    for start in range(0, len(trace), _PIECE - 2 * _OVERLAP):
+        first = int(np.clip(start - _OVERLAP, 0, len(trace) - _PIECE))
+        piece = slice(first, first + _PIECE)
+        smoothed[start : piece.stop] = smooth(trace[piece], noise, expected[piece])[start - first :]
+    return smoothed
 
 
 def _gains(fast_bands: Array, noise: Noise, bands: _Bands) -> tuple[Array, Array]:

@@ -24,9 +24,11 @@ _RELATIVE_ERROR = 0.015
 # Where no peak was found, the noise is that of a lobe of which this many would fill the window.
 _LOBES_IN_WINDOW = 8
 
-# The next three are times since the stimulus, as shares of N1's latency.
+# The next four are times since the stimulus, as shares of N1's latency.
 # Ringing after this time lies under the response.
 _UNDER_RESPONSE_AFTER = 0.75
+# An amplifier that is still recovering from an overload after this time has its knee in the wave.
+_KNEE_MATTERS_AFTER = 0.35
 # A fitted wave before this time is too early to be the response, and is a misfit of the tail.
 _TAIL_ONLY_BEFORE = 0.7
 # A spike that lasts beyond this time covers the start of the wave.
@@ -36,8 +38,10 @@ _WAVE_BEGINS_AT = 0.65
 _TAIL_IN_SPIKE_DURATIONS = 2.5
 # N1's own flank starts where the fitted wave passes this share of the amplitude.
 _FLANK_SHARE = 0.02
-# The largest ringing under the response, and the tail's largest misfit, each count as this many
-# standard deviations.
+# The largest ringing under the response, the recovery there, and the tail's largest misfit count as
+# this many standard deviations.
+_RECOVERY_IN_ERRORS = 12
+_FILTER_IN_ERRORS = 8  # its shape is rigid, but the response makes the filter ring too
 _RINGING_IN_ERRORS = 2
 _TAIL_MISFIT_IN_ERRORS = 3
 
@@ -86,13 +90,17 @@ def misfits(trace: Trace, peaks: Peaks) -> list[Misfit]:
 
     under_response = trace.usable & (relative_time > _UNDER_RESPONSE_AFTER)
     ringing_error = np.abs(fit.ringing[under_response]).max(initial=0) / _RINGING_IN_ERRORS
+    ringing_error += np.abs(fit.parts["filter"][under_response]).max(initial=0) / _FILTER_IN_ERRORS
     tail_error = _tail_misfit(trace, peaks, relative_time) / _TAIL_MISFIT_IN_ERRORS
     # The fit has every wave rise after the spike, so it gives an earlier start to the artifact.
     early_error = peaks.amplitude * np.clip(spike_end - _WAVE_BEGINS_AT, 0, 1)
     hum_error = fit.unsure_hum
+    recovering = np.abs(fit.parts["recovery"][relative_time > _KNEE_MATTERS_AFTER])
+    knee_error = recovering.max(initial=0) / _RECOVERY_IN_ERRORS
     return [
         Misfit("The artifact rings under the response", "wide-interval-ringing", ringing_error),
         Misfit("The sweep is too short to tell hum from the wave", "wide-interval-hum", hum_error),
+        Misfit("The amplifier recovers under the response", "wide-interval-overload", knee_error),
         Misfit("The tail is not all decays", "wide-interval-tail", tail_error),
         Misfit("The wave begins within the spike", "wide-interval-early-wave", early_error),
     ]

@@ -1,4 +1,4 @@
-"""Where the spike ends and where the response may lie: found from the data, or given and checked.
+"""Where the response may lie: found from the data, or given and checked.
 
 All times are in s, and a window is (start, stop).
 """
@@ -8,13 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ecapviz.analysis.spike import Spike, find_spike
+from ecapviz.analysis.spike import Spike, locate
 from ecapviz.errors import InputError
 from ecapviz.notes import Note, fact
-from ecapviz.recording import Array, Mask, Recording, Span, within
-
-# These frames hold a stimulus at another time than the probe's, which could be taken for it.
-_FRAMES_WITH_OTHER_STIMULI = ("double", "masker", "masker_probe")
+from ecapviz.recording import Array, Recording, Span, within
 
 _MIN_WINDOW_SAMPLES = 4  # the fewest that can show a trough and a peak, with a sample on each side
 # The widest window takes this share of the time after the spike. The rest anchors the artifact.
@@ -43,44 +40,8 @@ def span(name: str, value: Any) -> Span:
 
 
 def spike(recordings: Sequence[Recording], latest: float | None = None) -> Spike:
-    """Return when the stimulus came and when its spike ended.
-
-    If the first recording states these, they stand. Otherwise they are found from all recordings
-    that share its time axis. ``latest`` is the start of the response window, if that is known.
-    """
-    first = recordings[0]
-    if first.spike_end is not None:
-        return Spike(first.onset, max(first.onset, first.spike_end))
-    rows = []
-    for recording in recordings:
-        if _share_time_axis(first, recording):
-            rows += _frames_that_show_the_probe(recording)
-    if not rows:
-        rows = list(first.frames.values())
-    return find_spike(first.time, np.array(rows), latest)
-
-
-def _share_time_axis(one: Recording, other: Recording) -> bool:
-    return len(other.time) == len(one.time) and abs(other.time[0] - one.time[0]) < one.step / 2
-
-
-def _frames_that_show_the_probe(recording: Recording) -> list[Array]:
-    """Return the frames in which to look for the spike. A recording's only frame always counts."""
-    return [
-        _without_glitches(volts, recording.clipped.get(name))
-        for name, volts in recording.frames.items()
-        if name not in _FRAMES_WITH_OTHER_STIMULI or len(recording.frames) == 1
-    ]
-
-
-def _without_glitches(volts: Array, clipped: Mask | None) -> Array:
-    """Bridge each lone lost sample, which may hold any value and is no stimulus."""
-    if clipped is None or not clipped.any():
-        return volts
-    has_clipped_neighbour = np.convolve(clipped, [1, 0, 1], "same") > 0
-    is_lone = clipped & ~has_clipped_neighbour
-    sound = np.flatnonzero(~is_lone)
-    return np.interp(np.arange(len(volts)), sound, volts[sound])
+    """Return the first pulse that `spike.locate` finds. ``latest`` is the window's start."""
+    return locate(recordings, latest).first
 
 
 def given_window(recording: Recording, given: Any) -> Span | None:

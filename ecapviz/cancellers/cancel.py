@@ -19,14 +19,14 @@ import numpy as np
 from ecapviz.analysis import windows
 from ecapviz.analysis.detection import fitted_wave, judge
 from ecapviz.analysis.fit.decompose import decompose
-from ecapviz.analysis.spike import Spike
+from ecapviz.analysis.spike import Spike, clear_of, locate, without_pulses
 from ecapviz.cancellers.job import Job
 from ecapviz.cancellers.preparation import frames_used as frames_used
 from ecapviz.cancellers.preparation import job_for, require_samples
 from ecapviz.cancellers.preparation import prepare as prepare
 from ecapviz.cancellers.table import lookup, options_for
 from ecapviz.errors import InputError, expect
-from ecapviz.notes import Gravity, Note
+from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import PEAK_FIRST, TROUGH_FIRST, Mask, Recording, Result, Span, Trace, within
 
 
@@ -60,8 +60,21 @@ def cancel(
     expect(recording, Recording, "take one from the list that read gives, or use clean")
     notes = []
     window = windows.given_window(recording, window)
+    pulses = locate([recording], window[0] if window else None)
+    recording = replace(recording, onset=pulses.first.onset, spike_end=pulses.first.end)
+    if pulses.doubt:
+        notes.append(pulses.doubt)
+    stop = None
+    if pulses.later:
+        recording = without_pulses(recording, pulses.later)
+        stop = clear_of(pulses.later[0], recording.step)
+        text = (
+            f"Another pulse comes at {pulses.later[0].onset * 1e3:.3g} ms, and is left out; clean "
+            "measures the response to each."
+        )
+        notes.append(fact(text, "several-pulses"))
     if window is None:
-        window = find_window([recording], method, windows.spike([recording]), options)
+        window = find_window([recording], method, pulses.first, options, stop)
         notes.append(windows.found_note(window))
 
     job = job_for(recording, method, (window,), fit, options)
@@ -134,17 +147,23 @@ def _lost_samples(job: Job, usable: Mask) -> list[Note]:
 
 
 def find_window(
-    recordings: Sequence[Recording], method: str, spike: Spike, options: dict[str, Any]
+    recordings: Sequence[Recording],
+    method: str,
+    spike: Spike,
+    options: dict[str, Any],
+    stop: float | None = None,
 ) -> Span:
     """A window, in s, around the responses that any of ``recordings`` holds.
 
-    Each recording is first searched for a response in all that follows its spike.
+    Each recording is first searched for a response in all that follows its spike, up to ``stop``.
     """
     time = recordings[0].time
+    if stop is not None:
+        time = time[time < stop]
     waves = []
     for recording in recordings:
         with_spike = replace(recording, onset=spike.onset, spike_end=spike.end)
-        everywhere = windows.whole_window(recording.time, spike)
+        everywhere = windows.whole_window(recording.time if stop is None else time, spike)
         trace = job_for(with_spike, method, (everywhere,), None, options).trace
         if judge(trace).word == "response":
             waves.append(np.interp(time, trace.time, decompose(trace).waves))

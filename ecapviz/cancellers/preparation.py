@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecapviz.analysis import windows
-from ecapviz.analysis.spike import resting
+from ecapviz.analysis.resting import resting
 from ecapviz.cancellers.job import Job
 from ecapviz.cancellers.table import applicable, lookup, options_for
 from ecapviz.errors import InputError
@@ -55,7 +55,8 @@ def job_for(
     cleaned = job.data - estimate.artifact
     onset = job.trace.onset
     before = job.trace.before & resting(job.time, cleaned, onset) & estimate.usable
-    return replace(job, trace=Trace(job.time, cleaned, usable, before, spans, onset))
+    trace = Trace(job.time, cleaned, usable, before, spans, onset, high_pass=recording.high_pass)
+    return replace(job, trace=trace)
 
 
 def frames_used(
@@ -137,6 +138,7 @@ def prepare(
         templates=np.reshape(list(templates.values()), (-1, len(time))),
         priors=np.reshape([_WEIGHT_PRIORS[name] for name in templates], (-1, 2)),
         scatter=_noise_samples(recording, sources),
+        high_pass=recording.high_pass,
     )
     return Job(
         time=time,

@@ -19,7 +19,9 @@ from ecapviz.io.options import checked
 from ecapviz.notes import Note
 
 FORMAT = "ecapviz-analysis"
-_VERSION = 2  # version 1 has the doubts that were noted as sentences alone, without their codes
+# Version 1 has the doubts that were noted as sentences alone, without their codes. Versions 1 and 2
+# come from releases that found the pulse and fitted the tail in another way.
+_VERSION = 3
 LARGEST = 2_000_000  # bytes
 VERDICTS = "response", "none", "cannot tell"
 PANELS = "recorded", "cleaned", "waterfall", "growth"
@@ -48,7 +50,8 @@ class Analysis:
     """The arguments of `read` and `clean`, and the ``figure``'s ``panels`` and ``width``.
 
     ``corrections``, the doubts that were ``noted`` and the ``row`` that the figure shows belong to
-    the ``files`` that have these names and SHA-256 sums.
+    the ``files`` that have these names and SHA-256 sums. It is ``outdated`` if it was stored by a
+    release that may have given another result.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -58,6 +61,7 @@ class Analysis:
     files: tuple[tuple[str, str], ...] = ()
     corrections: tuple[Correction, ...] = ()
     noted: tuple[Note, ...] = ()
+    outdated: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "noted", tuple(with_code(text) for text in self.noted))
@@ -98,9 +102,9 @@ _span = _list_of(_number)  # `clean` says what is wrong with its length or its o
 _Tests = Mapping[str, Callable[[Any], bool]]
 _CLEANING: _Tests = {
     **dict.fromkeys(("method", "model"), _text),
-    **dict.fromkeys(("window", "n1_window", "p2_window"), _span),
+    **dict.fromkeys(("window", "n1_window", "p2_window", "high_pass"), _span),
     **dict.fromkeys(("polarity", "order", "notch", "inverse_filter"), _number),
-    **dict.fromkeys(("alpha", "beta", "interval"), _number),
+    **dict.fromkeys(("alpha", "beta", "interval", "spike_end"), _number),
     "stimulus": lambda value: value == "auto" or _number(value),
     "waves": lambda value: isinstance(value, dict) and all(map(_span, value.values())),
     "fit": _list_of(_span),
@@ -197,7 +201,7 @@ def _noted(entry: str | dict[str, str]) -> Note:
 
 
 def loads(data: bytes | str) -> Analysis:
-    file = stored.parsed(data, "analysis", _VERSION, LARGEST)
+    file, version = stored.parsed_with_version(data, "analysis", _VERSION, LARGEST)
     entries = {
         **dict.fromkeys(("reading", "cleaning", "figure"), lambda part: isinstance(part, dict)),
         "series": lambda value: isinstance(value, bool),
@@ -211,7 +215,7 @@ def loads(data: bytes | str) -> Analysis:
     parts["files"] = tuple((one["name"], one["sha256"]) for one in parts.get("files", ()))
     parts["corrections"] = tuple(map(correction, parts.get("corrections", ())))
     parts["noted"] = tuple(_noted(entry) for entry in parts.get("noted", ()))
-    return settled(Analysis(**parts))
+    return settled(Analysis(**parts, outdated=version < _VERSION))
 
 
 def load(path: str | PathLike[str]) -> Analysis:

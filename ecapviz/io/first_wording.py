@@ -34,7 +34,7 @@ _CODES = {
     "that hold no numbers": "empty-condition",
     ": empty. ": "empty-sweeps",
     "outside the recording": "pulses-outside-recording",
-    "Each sweep seems to hold": "several-stimuli",
+    "Each sweep seems to hold": "several-pulses",
     "heights are spread": "pulse-heights-spread",
     "also hold the next pulse": "next-pulse-in-sweep",
     "The tops are flat": "flat-tops",

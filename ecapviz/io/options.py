@@ -12,7 +12,15 @@ from ecapviz.io.source import Hints, ask
 from ecapviz.recording import Array, Span
 
 # The unit into which an option is turned, if it is given as a quantity.
-_UNITS = {"times": "s", "span": "s", "onset": "s", "rate": "Hz", "rails": "V", "distances": "m"}
+_UNITS = {
+    "times": "s",
+    "span": "s",
+    "onset": "s",
+    "rate": "Hz",
+    "rails": "V",
+    "distances": "m",
+    "sweep_length": "s",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,7 @@ class Options(Hints):
     rails: Span | None = None
     distances: Array | None = None
     keep_sweeps: bool = False
+    sweep_length: float | None = None
 
 
 def checked(**given: Any) -> Options:
@@ -44,7 +53,7 @@ def checked(**given: Any) -> Options:
     for name, value in set_.items():
         if name in ("times", "levels", "distances"):
             set_[name] = _numbers(name, value)
-        elif name in ("rate", "onset"):
+        elif name in ("rate", "onset", "sweep_length"):
             set_[name] = float(_numbers(name, value, 1)[0])
         elif name in ("span", "rails"):
             ends = _numbers(name, value, 2).tolist()
@@ -68,7 +77,14 @@ def checked(**given: Any) -> Options:
         raise ask(f"{options.decimal!r} is not a decimal mark", "decimal", [".", ","])
     if options.trigger is not None and options.times is not None:
         raise ask("trigger and times both say where the stimuli are. Drop times, or only", "times")
+    if options.sweep_length is not None and (options.times is not None or _cuts(options.trigger)):
+        cause = "A trigger or times cut the sweeps already. Drop them, or do not"
+        raise ask(cause, "sweep_length")
     return options
+
+
+def _cuts(trigger: int | str | None) -> bool:
+    return trigger is not None and str(trigger).lower() != "none"
 
 
 def _without_quantities(given: dict[str, Any]) -> dict[str, Any]:

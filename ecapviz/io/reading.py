@@ -44,6 +44,7 @@ def read(
     encoding: str | None = None,
     distances: ArrayLike | None = None,
     keep_sweeps: bool = False,
+    sweep_length: float | str | None = None,
 ) -> list[Recording]:
     """Read a file, or data in memory, into recordings: one per condition, in V and s.
 
@@ -68,6 +69,7 @@ def read(
     - ``trigger``: a channel, a list of events in the data, "artifact", or "none" not to cut.
     - ``times``: the stimulus times, in s, in place of a trigger.
     - ``span``: what to keep around each stimulus, in s; by default −5 to 60 ms, or what fits.
+    - ``sweep_length``: in s, of sweeps that were saved end to end as one trace.
     - ``onset``: where the stimulus is in sweeps that are already cut, in s.
     - ``levels``, ``level_unit``: one level per file, per sweep, or per equal block of sweeps.
     - ``variable``: a sheet, or a path such as "data.trials[2].v" in a MATLAB file or a dict.

@@ -61,7 +61,7 @@ class Segment:
 
     ``step``, ``start`` and ``time`` (the file's own stamps) are in the channel's time unit. The
     step is ``rough`` if it comes from stamps that were rounded until they repeat. ``name`` is
-    what a note calls a sweep.
+    what a note calls a sweep. ``pulse_end`` is as in `Recording`.
     """
 
     values: Any
@@ -73,6 +73,7 @@ class Segment:
     condition: Metadata = Metadata()
     rough: bool = False
     name: str = ""
+    pulse_end: float | None = None
 
     def whole(self) -> Any:
         """All samples, in single precision if they come from disk piece by piece."""

@@ -9,6 +9,13 @@ from ecapviz.errors import InputError, as_path
 
 def parsed(data: bytes | str, kind: str, newest: int, largest: int) -> dict[str, Any]:
     """The other entries of an "ecapviz-``kind``" file, of any version up to the ``newest``."""
+    return parsed_with_version(data, kind, newest, largest)[0]
+
+
+def parsed_with_version(
+    data: bytes | str, kind: str, newest: int, largest: int
+) -> tuple[dict[str, Any], int]:
+    """What `parsed` gives, and the file's version."""
     if len(data) > largest:
         raise InputError(f"This is too large for any {kind} file; choose one that ecapviz saved.")
     try:
@@ -22,7 +29,7 @@ def parsed(data: bytes | str, kind: str, newest: int, largest: int) -> dict[str,
             f"This {kind} file has format version {version!r}, and this ecapviz reads up to "
             f"version {newest}; upgrade ecapviz."
         )
-    return file
+    return file, version
 
 
 def contents(path: str | PathLike[str], kind: str, largest: int) -> bytes:

@@ -5,6 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 
+from ecapviz.formatting import LEVEL_PREFIXES
+
 SWEEP = "(sweep|trial|repeat|repetition|rep|epoch|episode|recording|record|run|trace)s?"
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "c": 1e-2, "k": 1e3}
 _OTHERS = {"min|mins|minutes?": (60.0, "s"), "mhz|ms/s|msa/s|msps": (1e6, "Hz")}
@@ -68,12 +70,21 @@ def ratio(unit: str, wanted: str) -> float | None:
     return float(f"{factor / wanted_factor:.12g}")  # without the rounding error of the division
 
 
+class SiUnit(str):
+    """The unit "A" or "V" of a level, which remembers the unit that was ``written``, as "µA"."""
+
+    written = ""
+
+
 def level_in_si(value: float, unit: str) -> tuple[float, str]:
     """A stimulus level in A or V, or else in its own unit."""
     factor, base = parse(unit)
     if base in ("A", "V"):
+        si_unit = unit if isinstance(unit, SiUnit) else SiUnit(base)
+        if si_unit is not unit and factor in LEVEL_PREFIXES:
+            si_unit.written = LEVEL_PREFIXES[factor] + base
         # Twelve digits, so that 100 µA and 0.1 mA are the same level.
-        return float(f"{value * factor:.12g}"), base
+        return float(f"{value * factor:.12g}"), si_unit
     return float(value), "CL" if fold(unit) == "cl" else unit.strip()
 
 

@@ -1,15 +1,18 @@
 """Corrections stay with their sweeps when the files are read anew, as with other levels."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from ecapviz.io.analyses import Analysis, Correction
-from ecapviz.recording import Recording
+from ecapviz.recording import PAIR, Recording
 from ecapviz.series.corrections import place_of, places
 
-Carried = list[tuple[Any, Correction]]
+# Each correction, with what identifies its sweeps and, in a train, the name of its pulse.
+Carried = list[tuple[Any, str, Correction]]
+_PULSE = re.compile("|".join([*PAIR, r"pulse \d+", ""]))
 # With another of these, a sweep's number or a peak's time means something else.
-_SOURCE = "variable", "channel", "trigger", "times", "onset", "rate", "time_unit"
+_SOURCE = "variable", "channel", "trigger", "times", "onset", "sweep_length", "rate", "time_unit"
 
 
 def _identity(analysis: Analysis, recording: Recording) -> Any:
@@ -18,9 +21,16 @@ def _identity(analysis: Analysis, recording: Recording) -> Any:
 
 
 def lifted(analysis: Analysis, recordings: Sequence[Recording]) -> Carried:
-    corrected = {*map(place_of, analysis.corrections)}
-    found = {at: _identity(analysis, r) for r, at in places(recordings).items() if at in corrected}
-    return [(found.get(place_of(one)), one) for one in analysis.corrections]
+    read = {place: recording for recording, place in places(recordings).items()}
+    carried: Carried = []
+    for one in analysis.corrections:
+        label, level, repeat = place_of(one)
+        pulse = ""
+        if (label, level, repeat) not in read:  # it may be one pulse of that recording's train
+            label, _, pulse = label.rpartition(", ")
+        recording = read.get((label, level, repeat)) if _PULSE.fullmatch(pulse) else None
+        carried.append((recording and _identity(analysis, recording), pulse, one))
+    return carried
 
 
 def placed(
@@ -29,9 +39,14 @@ def placed(
     """Those whose sweeps still make one recording."""
     known = [(_identity(analysis, r), place) for r, place in places(recordings).items()]
     made = []
-    for identity, one in carried:
+    for identity, pulse, one in carried:
         fitting = [place for own, place in known if own == identity]
         if len(fitting) > 1:  # contacts share their sweeps' numbers
-            fitting = [place for place in fitting if place[0] == one.label]
-        made += [Correction(one.what, one.value, *place, one.wave) for place in fitting[:1]]
+            fitting = [place for place in fitting if _with_pulse(place[0], pulse) == one.label]
+        for label, level, repeat in fitting[:1]:
+            made.append(one._replace(label=_with_pulse(label, pulse), level=level, repeat=repeat))
     return tuple(made)
+
+
+def _with_pulse(label: str, pulse: str) -> str:
+    return ", ".join(filter(None, [label, pulse]))

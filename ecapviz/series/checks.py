@@ -13,6 +13,7 @@ from ecapviz.series import remedies
 from ecapviz.series.condition import Condition
 from ecapviz.series.remedies import Doubt, Step
 from ecapviz.series.series import Series
+from ecapviz.series.size_checks import size_doubts
 
 # Peaks of this many times the noise are too large to be called silent without a look.
 _LARGE = 10
@@ -28,7 +29,7 @@ def further(series: Series) -> list[Doubt]:
     for at in range(len(series.conditions)):
         found += _misplaced_peaks(series, at)
         found += _out_of_line(series, at)
-    return [*found, *_vague(series)]
+    return [*found, *_vague(series), *size_doubts(series)]
 
 
 def _misplaced_peaks(series: Series, at: int) -> Iterator[Doubt]:

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ecapviz.analysis import levels, steps, windows
-from ecapviz.analysis.detection import Verdict, judge
+from ecapviz.analysis import steps, windows
+from ecapviz.analysis.fit.filters import checked_high_pass
 from ecapviz.analysis.growth import Growth, Velocity, growth, velocity
-from ecapviz.cancellers.cancel import find_polarity, frames_used, job_for, run
-from ecapviz.cancellers.job import Job
+from ecapviz.cancellers.cancel import frames_used
 from ecapviz.cancellers.table import applicable, choose
 from ecapviz.errors import InputError, expect
 from ecapviz.io.analyses import Correction
 from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Recording, Span
 from ecapviz.series import landmarks
-from ecapviz.series.condition import Condition, describe
+from ecapviz.series.condition import Condition
 from ecapviz.series.corrections import Hand, places
+from ecapviz.series.measuring import Measuring
 from ecapviz.series.series import Series
 
 
@@ -38,6 +38,8 @@ def clean(
     waves: Mapping[str, Span] | None = None,
     stimulus: float | str | None = None,
     corrections: Iterable[Mapping[str, Any] | Correction] = (),
+    spike_end: float | None = None,
+    high_pass: tuple[float, int] | None = None,
     **options: Any,
 ) -> Series:
     """Cancel and measure each recording, by default with `joint`, and each level with the help of
@@ -50,7 +52,12 @@ def clean(
     of `cancel`.
 
     ``stimulus`` is a time in s on the recordings' clock, or "auto" for the one found; windows
-    and latencies then count from it. ``corrections`` move peaks, overrule verdicts, and drop or
+    and latencies then count from it. ``spike_end`` is when the pulse and its spike are over, in s,
+    and counts as a window does. ``high_pass`` is the corner, in Hz, and the order of a filter that
+    the recordings have passed; its ringing is then fitted as artifact. If the sweeps hold several
+    pulses, the response to each is measured by itself.
+
+    ``corrections`` move peaks, overrule verdicts, and drop or
     restore sweeps, as in ``[{"what": "verdict", "value": "none", "level": 2e-4}]``.
 
     ``recordings`` are what `read` or `simulate` returns. ``window``, ``n1_window`` and
@@ -63,14 +70,21 @@ def clean(
     """
     recordings = _listed(recordings)
     options = {name: value for name, value in options.items() if value is not None}
-    settings = {"window": window, "waves": waves or None, "stimulus": stimulus, **options}
-    settings |= {"n1_window": n1_window, "p2_window": p2_window, "notch": notch}
-    settings |= {
+    given = {
+        "window": window,
+        "waves": waves or None,
+        "stimulus": stimulus,
+        **options,
+        "n1_window": n1_window,
+        "p2_window": p2_window,
+        "notch": notch,
         "baseline": baseline or None,
         "inverse_filter": inverse_filter,
         "distances": distances,
+        "spike_end": spike_end,
+        "high_pass": high_pass,
     }
-    settings = {name: value for name, value in settings.items() if value is not None}
+    settings = {name: value for name, value in given.items() if value is not None}
     polarity, frames = options.pop("polarity", None), recordings[-1].frames
     method = method or choose(frames, options)
     fit, spans = options.pop("fit", None), _spans(window, waves)
@@ -79,7 +93,12 @@ def clean(
     hand = Hand(corrections)
     ready = [hand.sweeps(r, place) for r, place in places(_placed(recordings, distances)).items()]
     notes = [note for recording in ready for note in recording.notes]
-    ready, zero = landmarks.settle(ready, list(spans.values()), stimulus, notes)
+    if high_pass is not None:
+        ready = [replace(r, high_pass=checked_high_pass(high_pass, r.step)) for r in ready]
+    whole_sweeps = len(ready)
+    ready, zero = landmarks.settle(ready, list(spans.values()), stimulus, notes, spike_end)
+    if len(ready) > whole_sweeps:  # each pulse of a train has corrections of its own
+        ready = [hand.sweeps(r, place) for r, place in places(ready).items()]
     hull = ready[0].window
     ready = [steps.preprocess(r, notch, baseline, inverse_filter, r.window) for r in ready]
     if method == "subthreshold" and "subthreshold" not in frames:
@@ -93,33 +112,9 @@ def clean(
     if hull is None:
         ready = landmarks.with_window(ready, method, options, notes)
 
-    conditions, failures, place = [], [], places(ready)
-    for name, span in spans.items() or [("", None)]:
-        others = tuple(other for other in spans.values() if other != span)
-        groups: list[list[tuple[Recording, Job]]] = []
-        for group in _by_label(ready):
-            groups.append([])
-            for r in group:
-                try:
-                    own = windows.given_window(r, span)
-                    assert own
-                    groups[-1].append((r, job_for(r, method, (own, *others), fit, options)))
-                except InputError as error:
-                    failures.append(error)
-                    notes.append(_left_out(r, name, error))
-        judged = [entry for group in groups for entry in _together(group)]
-        sign = find_polarity([job.trace for _, job, _ in judged]) if polarity is None else polarity
-        for r, job, verdict in judged:
-            try:
-                result = run(job, method, sign, options)
-                at = place[r], name
-                measurement = hand.measurement(result, verdict, (n1_window, p2_window), *at, zero)
-                conditions.append(Condition(r, result, measurement, name, at[0], hand.marks(*at)))
-            except InputError as error:
-                failures.append(error)
-                notes.append(_left_out(r, name, error))
-    if not conditions:
-        raise failures[0]
+    peak_windows = n1_window, p2_window
+    measuring = Measuring(method, options, fit, polarity, peak_windows, hand, zero, notes)
+    conditions = measuring.conditions(_by_label(ready), spans)
     curves = _growth(conditions, "amplitude" if n1_window or p2_window else None, notes)
     speed = _velocity([c for c in conditions if c.wave == conditions[0].wave], notes)
     if left := hand.unapplied():
@@ -139,12 +134,6 @@ def clean(
         left,
         hand.given,
     )
-
-
-def _left_out(recording: Recording, wave: str, error: InputError) -> Note:
-    subject = f"{describe(recording)}, {wave}" if wave else describe(recording)
-    text = f"Left out {subject}: {error}"
-    return Note(text, "condition-left-out", Gravity.MISSING, "window", subject)
 
 
 def _listed(given: Any) -> list[Recording]:
@@ -168,17 +157,6 @@ def _spans(window: Span | None, waves: Mapping[str, Span] | None) -> dict[str, S
     if not isinstance(waves, Mapping) or not all(isinstance(n, str) and n for n in waves):
         raise InputError("waves maps names to windows in seconds, as in {'M': (5e-3, 2e-2)}.")
     return {name: windows.span(f"window of {name!r}", span) for name, span in waves.items()}
-
-
-def _together(group: list[tuple[Recording, Job]]) -> list[tuple[Recording, Job, Verdict]]:
-    """Each job with what the other levels of its series show, and its verdict."""
-    sizes = [abs(r.level) for r, _ in group if r.level is not None]
-    if len(sizes) < len(group) or len(set(sizes)) < 3:
-        return [(r, job, judge(job.trace)) for r, job in group]
-    order = np.argsort(sizes, kind="stable")
-    traces = levels.informed([group[i][1].trace for i in order])
-    found = dict(zip(order, zip(traces, levels.verdicts(traces), strict=True), strict=True))
-    return [(r, replace(job, trace=found[i][0]), found[i][1]) for i, (r, job) in enumerate(group)]
 
 
 def methods_for(recordings: Sequence[Recording]) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ecapviz.display import Summarised, Summary
+from ecapviz.formatting import LEVEL_PREFIXES
 from ecapviz.notes import Note
 from ecapviz.recording import Measurement, Recording, Result
 from ecapviz.series.corrections import Place
@@ -60,7 +61,10 @@ class Condition(Summarised):
 
 
 def level_scale(recording: Recording) -> tuple[float, str]:
-    """One displayed unit of level, and its name."""
+    """One displayed unit of level, and its name: the user's, or else mA for a current."""
+    for factor, prefix in LEVEL_PREFIXES.items():
+        if recording.level_unit and recording.level_shown_in == prefix + recording.level_unit:
+            return factor, recording.level_shown_in
     if recording.level_unit == "A":
         return 1e-3, "mA"
     return 1.0, recording.level_unit

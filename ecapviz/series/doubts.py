@@ -70,7 +70,8 @@ def _from_warnings(series: Series) -> Iterator[Doubt]:
         subject = series.subject([at])
         for warning in condition.warnings:
             if warning.gravity == Gravity.VERDICT:
-                yield Doubt.of(warning, remedies.JUDGE, at, subject, stated=True)
+                steps = [*remedies.JUDGE, *_usual_steps(series, warning)]
+                yield Doubt.of(warning, steps, at, subject, stated=True)
             elif warning.is_doubt:
                 by_code.setdefault(warning.code, {})[at] = warning
         if condition.measurement.verdict == "cannot tell" and "verdict" in condition.by_hand:

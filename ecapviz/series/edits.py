@@ -19,8 +19,8 @@ _SWEEPS = "drop", "restore"
 
 
 def cleaning(analysis: Analysis, series: Series | None, **options: Any) -> Analysis:
-    """Where the plots count from a stimulus that was found, so does a span that is set."""
-    spans = any(options.get(name) is not None for name in SPANS)
+    """Where the plots count from a stimulus that was found, so does a time that is set."""
+    spans = any(options.get(name) is not None for name in (*SPANS, "spike_end"))
     if spans and series and series.zero and "stimulus" not in {**analysis.cleaning, **options}:
         options["stimulus"] = "auto"
     return revised(analysis, cleaning=options)
@@ -112,7 +112,14 @@ def stimulus(analysis: Analysis, series: Series, time: float) -> Analysis:
         return ends.clip(0).tolist() if ends.max(initial=0) > 0 else None
 
     spans = {name: moved(value) for name, value in analysis.cleaning.items() if name in SPANS}
+    if (end := analysis.cleaning.get("spike_end")) is not None:
+        spans["spike_end"] = _short(end - time) if end > time else None
     return revised(analysis, cleaning=spans | {"stimulus": _short(series.zero + time)})
+
+
+def spike_end(analysis: Analysis, series: Series, time: float) -> Analysis:
+    """With the spike over at ``time``."""
+    return cleaning(analysis, series, spike_end=_short(time))
 
 
 def corrected(analysis: Analysis, condition: Condition, what: str, value: Any) -> Analysis:

@@ -8,68 +8,111 @@ from typing import Any
 import numpy as np
 
 from ecapviz.analysis import windows
-from ecapviz.analysis.spike import Spike, find_spike
+from ecapviz.analysis.spike import Pulses, Spike, locate, without_pulses
 from ecapviz.cancellers.cancel import find_window
 from ecapviz.errors import InputError
 from ecapviz.notes import Gravity, Note, fact
-from ecapviz.recording import Recording, Span
+from ecapviz.recording import FEWEST_SAMPLES, Recording, Span
+from ecapviz.series.trains import one_for_each_pulse
 
 
 def settle(
-    recordings: Sequence[Recording], spans: list[Span], stimulus: Any, notes: list[Note]
+    recordings: Sequence[Recording],
+    spans: list[Span],
+    stimulus: Any,
+    notes: list[Note],
+    spike_end: Any = None,
 ) -> tuple[list[Recording], float]:
-    """Each with its spike, and with a window around ``spans`` if there are any; and where time
-    zero now lies on the file's clock.
+    """Give each recording its spike, and a window around ``spans`` if there are any.
 
-    It moves to the ``stimulus``, which may be "auto". Without one it moves to the one that is
-    found, unless the windows evidently count from the file's own zero.
+    Time zero moves to the ``stimulus``, which may be "auto". Without one it moves to the one that
+    is found, unless the windows evidently count from the file's own zero. ``spike_end`` counts as
+    the windows do. Sweeps that hold several pulses become a recording for each.
+
+    It returns the recordings, and where their time zero lies on the file's clock, in s.
     """
-    if stimulus is not None and stimulus != "auto":
+    is_given = stimulus is not None and stimulus != "auto"
+    if is_given:
         recordings = [_counted_from(r, _checked(stimulus, r)) for r in recordings]
+    own_windows = not spans
     spans = spans or [r.window for r in recordings[:1] if r.window]
     start = min((span[0] for span in spans), default=None)
-    unknown = sorted(
-        (r for r in recordings if r.spike_end is None), key=lambda r: abs(r.level or 0)
-    )
-    spike, shift = _spike(unknown, start), 0.0
-    if stimulus == "auto":
-        shift = _spike(unknown, None).onset
-        spike = _spike(unknown, None if start is None else start + shift)
-    elif stimulus is not None:
-        spike = _from_zero(unknown, spike, start)
-    elif start is None or start < spike.onset:
-        shift = spike.onset
+    unknown = [r for r in recordings if r.spike_end is None]
+
+    pulses, shift = _pulses_and_shift(unknown, start, stimulus)
+    first = Spike(pulses.first.onset - shift, pulses.first.end - shift)
+    later = [Spike(pulse.onset - shift, pulse.end - shift) for pulse in pulses.later]
+    settled = [
+        replace(r, time=r.time - shift, onset=first.onset, spike_end=first.end)
+        if r.spike_end is None
+        else r
+        for r in recordings
+    ]
+    if spike_end is not None:
+        # With neither a stimulus nor a window, a time after the pulse is on the file's own clock.
+        clock = shift if stimulus is None and start is None else 0.0
+        end = _checked_end(spike_end, clock, settled[0])
+        settled = [replace(r, spike_end=end) for r in settled]
+        later = [Spike(p.onset, p.onset + end - first.onset) for p in later if p.onset > end]
+    elif pulses.doubt:
+        notes.append(pulses.doubt)
+    notes += _notes_on_time_zero(shift, first.onset)
+
+    if spans:
+        hull = min(span[0] for span in spans), max(span[1] for span in spans)
+        settled = [r if own_windows and r.window else replace(r, window=hull) for r in settled]
+    if later and len(unknown) == len(recordings):
+        if any(span[0] > later[0].onset for span in spans):
+            # The windows themselves tell the pulses' responses apart.
+            settled = [without_pulses(r, later) for r in settled]
+        else:
+            settled = one_for_each_pulse(settled, later, notes)
+    return settled, float(stimulus) if is_given else shift
+
+
+def _pulses_and_shift(
+    recordings: list[Recording], window_start: float | None, stimulus: Any
+) -> tuple[Pulses, float]:
+    """Return the pulses on the recordings' clock, and by how many s time zero is to move."""
+    if not recordings:
+        return Pulses(Spike(0.0, 0.0)), 0.0
+    if stimulus is not None and stimulus != "auto":
+        return locate(recordings, window_start, at_zero=True), 0.0
+    pulses = locate(recordings, window_start if stimulus is None else None)
+    onset = pulses.first.onset
+    if window_start is None:
+        return pulses, onset
+    if stimulus is None and window_start >= onset:
+        return pulses, 0.0
+    return locate(recordings, window_start + onset), onset
+
+
+def _notes_on_time_zero(shift: float, onset: float) -> list[Note]:
     if shift:
         text = f"The stimulus is at {shift * 1e3:.4g} ms, and all times now count from there."
-        notes.append(fact(text, "stimulus-found", option="stimulus"))
-    elif spike.onset:
+        return [fact(text, "stimulus-found", option="stimulus")]
+    if onset:
         text = (
-            f"The stimulus seems to be at {spike.onset * 1e3:.4g} ms. Like the window, latencies "
-            "count from the file's time zero; stimulus moves it."
+            f"The stimulus seems to be at {onset * 1e3:.4g} ms. Like the window, latencies count "
+            "from the file's time zero; stimulus moves it."
         )
-        notes.append(Note(text, "stimulus-not-at-zero", Gravity.TIMING, "stimulus"))
-    found = []
-    for r in recordings:
-        if r.spike_end is None:
-            r = replace(
-                r, time=r.time - shift, onset=spike.onset - shift, spike_end=spike.end - shift
-            )
-        found.append(r)
-    zero = shift if stimulus in (None, "auto") else float(stimulus)
-    if start is None:
-        return found, zero
-    hull = start, max(span[1] for span in spans)
-    own = spans == [recordings[0].window]
-    return [replace(r, window=r.window if own and r.window else hull) for r in found], zero
+        return [Note(text, "stimulus-not-at-zero", Gravity.TIMING, "stimulus")]
+    return []
 
 
-def _spike(rising: list[Recording], latest: float | None) -> Spike:
-    if not rising:
-        return Spike(0.0, 0.0)
-    spike, weakest = windows.spike(rising, latest), rising[: len(rising) // 3 + 1]
-    if spike.onset and not any(_stirs(r, spike.onset) for r in weakest):
-        return windows.spike(weakest, latest)  # that was a wave, as sudden as a spike
-    return spike
+def _checked_end(spike_end: Any, clock: float, recording: Recording) -> float:
+    """Return ``spike_end`` on the recording's clock. If it is after ``clock``, it counts from 0."""
+    if isinstance(spike_end, Real) and not isinstance(spike_end, bool):
+        end = float(spike_end)
+        if end > clock:
+            end -= clock
+        if recording.onset <= end < recording.time[-FEWEST_SAMPLES]:
+            return end
+    within_sweeps = windows.show((recording.onset, recording.time[-FEWEST_SAMPLES]))
+    raise InputError(
+        f"spike_end must be a time in seconds between the stimulus and the end of the sweeps "
+        f"({within_sweeps}), not {spike_end!r}."
+    )
 
 
 def _checked(stimulus: Any, recording: Recording) -> float:
@@ -85,23 +128,10 @@ def _checked(stimulus: Any, recording: Recording) -> float:
 def _counted_from(r: Recording, stimulus: float) -> Recording:
     window = r.window and (r.window[0] - stimulus, r.window[1] - stimulus)
     end = None if r.spike_end is None else max(r.spike_end - stimulus, r.step)
-    return replace(r, time=r.time - stimulus, window=window, spike_end=end, onset=0.0)
-
-
-def _from_zero(recordings: list[Recording], found: Spike, start: float | None) -> Spike:
-    """The spike of a stimulus that is known to be at zero, where a later one was ``found``.
-
-    That is its artifact, come late, unless there is one at zero or the window holds it.
-    """
-    if found.onset and (
-        (start is not None and start < found.onset) or any(_stirs(r, 0.0) for r in recordings)
-    ):
-        time = recordings[0].time
-        early = time < found.onset - 2 * recordings[0].step
-        rows = [v[early] for r in recordings if len(r.time) == len(time) for v in r.frames.values()]
-        least = Spike(0.0, max(float(time[0]), 2 * recordings[0].step))
-        found = find_spike(time[early], np.array(rows), start) if early.sum() > 8 else least
-    return Spike(0.0, found.end)
+    pulse_end = r.pulse_end and max(r.pulse_end - stimulus, 0.0)
+    return replace(
+        r, time=r.time - stimulus, window=window, spike_end=end, onset=0.0, pulse_end=pulse_end
+    )
 
 
 def with_window(
@@ -114,9 +144,3 @@ def with_window(
     window = find_window([ranked[i] for i in picks], method, spike, options)
     notes.append(windows.found_note(window))
     return [replace(r, window=window) for r in recordings]
-
-
-def _stirs(recording: Recording, time: float) -> bool:
-    steps = np.abs(np.diff(list(recording.frames.values()))).max(axis=0)
-    near = np.abs(recording.time[1:] - time) < 4 * recording.step
-    return bool(steps[near].max(initial=0) > 5 * np.median(steps))

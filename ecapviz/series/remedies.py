@@ -8,6 +8,8 @@ from ecapviz.notes import Note
 
 # What tells two doubts of one code apart, however they are worded: their numbers and quoted names.
 _DETAILS = re.compile(r"\d+(?:\.\d+)?|(?<!\w)'[^']*'")
+_QUANTITY = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?) ([nµm]?)([AV])\b")
+_FACTORS = {"n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1.0}
 
 
 class Step(NamedTuple):
@@ -22,12 +24,21 @@ USE_JOINT = Step("Fit artifact and response together", "cleaning.method", "joint
 FIND_WINDOW = Step("Find the window again", "afresh")
 CROSS_CHECK = Step("Check against another method", "overlay", "method:exponential")
 GIVE_LEVELS = Step("Give the levels", "focus", "reading.levels")
+GIVE_HIGH_PASS = Step("Give the high-pass filter", "focus", "cleaning.high_pass")
+GIVE_PULSE = Step("Say when the pulse is over", "focus", "cleaning.spike_end")
 JUDGE = (Step("It is a response", "verdict", "response"), Step("There is none", "verdict", "none"))
 
 # By the code of a note, the step that settles it.
 STEP_BY_CODE = {
     "levels-pooled": GIVE_LEVELS,
     "pulse-heights-spread": GIVE_LEVELS,
+    "pulse-unsure": GIVE_PULSE,
+    "pulse-not-found": Step("Say when the stimulus came", "focus", "cleaning.stimulus"),
+    "response-may-be-left-out": GIVE_PULSE,
+    "jump-in-window": GIVE_PULSE,
+    "no-latency": GIVE_PULSE,
+    "trace-rings": GIVE_HIGH_PASS,
+    "fades-like-ringing": GIVE_HIGH_PASS,
     "latency-leaps": Step("Add a window", "add"),
     "condition-left-out": FIND_WINDOW,
     "corrections-unmatched": Step("Remove them", "prune"),
@@ -87,11 +98,22 @@ class Doubt(Note):
         for earlier in noted:
             if earlier == self:
                 return True
-            same_kind = earlier.code == self.code and self.subject in earlier
+            same_kind = earlier.code == self.code and _in_base_units(
+                self.subject
+            ) in _in_base_units(earlier)
             if same_kind and _details(earlier) == _details(self):
                 return True
         return False
 
 
 def _details(text: str) -> list[str]:
-    return sorted(_DETAILS.findall(text))
+    return sorted(_DETAILS.findall(_in_base_units(text)))
+
+
+def _in_base_units(text: str) -> str:
+    """Write currents and voltages without a prefix, since releases differ in which they show."""
+
+    def in_full(found: re.Match[str]) -> str:
+        return f"{float(found[1]) * _FACTORS[found[2]]:.12f} {found[3]}"
+
+    return _QUANTITY.sub(in_full, text)

@@ -15,6 +15,11 @@ SETTINGS_ALONE = fact(
     "The analysis was saved for other files, so its corrections by hand are left out.",
     "settings-alone",
 )
+OUTDATED = fact(
+    "This analysis was saved by an earlier release, which found the pulse and fitted the artifact "
+    "in another way. Sizes and verdicts may differ from those that it gave then.",
+    "analysis-outdated",
+)
 # A new setting takes the place of those that it cannot stand beside.
 _RIVALS = {
     "window": ("waves",),
@@ -42,4 +47,5 @@ def revised(analysis: Analysis, **parts: Mapping[str, Any]) -> Analysis:
 
 
 def run(analysis: Analysis, recordings: Sequence[Recording]) -> Series:
-    return clean(recordings, **analysis.cleaning, corrections=analysis.corrections)
+    series = clean(recordings, **analysis.cleaning, corrections=analysis.corrections)
+    return replace(series, notes=(OUTDATED, *series.notes)) if analysis.outdated else series

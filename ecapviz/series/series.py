@@ -28,6 +28,7 @@ _GROWTH = "threshold", "threshold_error", "slope", "slope_error", "last_silent",
 # The settings that are found from the data unless they are given, and what a sentence calls each.
 _GIVEN = {
     "stimulus": "stimulus time",
+    "spike_end": "end of the spike",
     "window": "window",
     "waves": "windows",
     "fit": "fit spans",

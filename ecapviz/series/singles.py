@@ -19,7 +19,7 @@ import numpy as np
 
 from ecapviz.analysis.measure import trace_of
 from ecapviz.analysis.peaks import read_wave
-from ecapviz.analysis.spike import resting_level
+from ecapviz.analysis.resting import resting_level
 from ecapviz.recording import Array, Mask, Result, Span, Sweep, within
 from ecapviz.series.condition import MEASURED, Condition
 

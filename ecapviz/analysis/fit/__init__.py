@@ -11,8 +11,10 @@ For a first reading, "The model" and "The evidence" are enough.
 The model
 ---------
 
-    trace = baseline + templates + decays + overshoot + ringing + hum + waves + noise
-            └───────────────────────── artifact ────────────────────┘
+    trace = baseline + templates + decays + overshoot + ringing + filter + recovery + hum
+            + waves + noise
+
+All on the first line is the artifact.
 
 Time t counts from the stimulus, and the spike ends at t₀. The spike itself and clipped samples are
 left out. The rest is averaged in about a hundred bins, its baseline is subtracted, and it is
@@ -24,6 +26,8 @@ functions:
     decays      exp(−(t − t₀)/τ), for time constants τ from under a sample to beyond the record.
     overshoot   The tail that a second-order high-pass leaves after a pulse, for a range of corners.
     ringing     exp(−ζω(t − t₀)) times cos and sin of ω(t − t₀), for a range of ω and dampings ζ.
+    filter      The same, with the poles of a high-pass or a notch that was named or is guessed.
+    recovery    The ramp or the lingering of an overloaded amplifier, if the tail begins that way.
     hum         Cosines and sines at 50 and 60 Hz and their harmonics.
     waves       "Lobes": Gaussians in log time, of every place and width, that rise after t₀.
 
@@ -47,7 +51,8 @@ The noise
 
 The noise is Gaussian, and its covariance N between the bins is the sum of:
 
-- white and correlated noise, measured in the quiet samples that a first, rough fit leaves;
+- white and correlated noise, measured in the quiet samples that a first, rough fit leaves, and at
+  least what the converter's steps make;
 - the noise that is left in the templates;
 - an allowance for misfit, where the trace is very large or too quick for its bins;
 - drifts that are too slow to be measured, in amounts that are learnt with the prior variances.
@@ -91,6 +96,9 @@ clearly. Free lobes are first marked down for having been tuned to the data, and
 decays add up to a curve with two turning points, which a tail does not have. The artifact's
 covariance holds both the uncertainty within each fit and the disagreement among them.
 
+Last, a swell of the tail that belongs to a slow wave is given back to that wave. If the evidence is
+weak, the fit also bounds the size of a response that it could have missed.
+
 The evidence
 ------------
 
@@ -107,6 +115,8 @@ Reading order
     binned       The binned trace, and the bounds that it sets on the artifact.
     basis        What a set of basis functions and their priors consists of.
     artifact     The bases of the decays, the ringing, the overshoot and the hum.
+    filters      The ringing of a named or a guessed filter.
+    recovery     The tails of an overloaded amplifier.
     templates    Recorded artifacts as basis functions.
     lobes        The basis of the waves.
     covariance   The noise model.
@@ -116,6 +126,8 @@ Reading order
     hypotheses   Fitting and scoring each hypothesis.
     whole        The average over a bank of whole waves.
     averaging    From the hypotheses to one `Decomposition`.
+    swelling     Giving a swell of the tail back to a slow wave.
+    hidden       The bound on a response that was not found.
 
 `cache` and `numerics` are small helpers. The constants in these files are empirical unless their
 comment derives them: it says what a value is for, but no theory fixes the value itself. Judge a

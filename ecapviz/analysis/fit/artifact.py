@@ -82,13 +82,19 @@ _HUM_INITIAL_VARIANCE = 1e-5
 _FASTEST_HUM = 2
 # In radians. A hum that turns through less in the record, about a quarter period, is just a drift.
 _LEAST_HUM_PHASE = 1.5
+# Hum could draw any wave through fewer samples than this, if they span less than a period.
+_FEWEST_HUM_SAMPLES = 30
 # In Hz. Harmonics above this, the fifth and seventh, are as quick as a nerve's wave, and too quick
 # for the later bins. They are offered only if they are seen to go on steadily.
 _QUICK_HUM = 200
+# The same holds for any hum in a record of this many periods.
+_MANY_PERIODS = 20
 # The hum is bounded by the trace's range from this share of the record on, where waves have faded,
 # plus a margin in noise RMS.
 _LATE_FROM = 0.4
 _HUM_MARGIN = 1
+# It is also bounded by this many times the sine that the samples show there.
+_HUM_OVER_SEEN = 2
 # Steadiness is judged on thirds of the record, which needs two periods in each.
 _STEADY_PARTS = 3
 _FEWEST_STEADY_PERIODS = 6
@@ -96,6 +102,8 @@ _FEWEST_STEADY_PERIODS = 6
 # last two thirds is under this share of their sum.
 _SMALLEST_STEADY_HUM = 0.5
 _STEADY_TOLERANCE = 0.25
+# To save time, samples are first averaged in runs in which the sine turns this far.
+_RADIANS_IN_RUN = 0.2
 
 
 def decays(binned: BinnedTrace) -> Basis:
@@ -207,13 +215,18 @@ def _spike_area(binned: BinnedTrace, volts: Array) -> tuple[float, bool]:
 def hum(binned: BinnedTrace, volts: Array, frequencies: tuple[float, ...]) -> Basis:
     """Make sinusoids at those of ``frequencies``, in Hz, that the record is able to show."""
     grid = binned.grid
-    offered = []
+    is_scant = binned.usable.sum() < _FEWEST_HUM_SAMPLES and binned.last < 1 / min(MAINS)
+    offered, seen = [], []
     for omega in 2 * np.pi * np.array(frequencies):
         sampled_well = omega * grid.step < _FASTEST_HUM
         turns_enough = omega * (binned.last - binned.first) > _LEAST_HUM_PHASE
-        slow = omega < 2 * np.pi * _QUICK_HUM
-        if sampled_well and turns_enough and (slow or _is_steady(binned, volts, omega)):
+        if not (sampled_well and turns_enough) or is_scant:
+            continue
+        size, is_steady = _late_sine(binned, volts, omega)
+        is_long = omega * binned.last > 2 * np.pi * _MANY_PERIODS
+        if is_steady or not (is_long or omega > 2 * np.pi * _QUICK_HUM):
             offered.append(omega)
+            seen.append(size)
     omegas = np.array(offered)
 
     # Hum must show late in the trace. If less than half a period is seen there, it may be a crest,
@@ -221,29 +234,37 @@ def hum(binned: BinnedTrace, volts: Array, frequencies: tuple[float, ...]) -> Ba
     late = binned.after & (grid.centres > _LATE_FROM * binned.last)
     half_periods = (1 - _LATE_FROM) * omegas * binned.last / np.pi
     largest = (np.ptp(binned.y[late]) + _HUM_MARGIN) / np.minimum(half_periods, 1) ** 2
+    # Long bins average a hum away, so that any size of it would fit them. The samples bound it.
+    largest = np.minimum(largest, _HUM_OVER_SEEN * np.array(seen))
     return exponential_basis(binned, 1j * omegas, grid.time[0])._replace(
         penalty=_HUM_PENALTY, initial_variance=_HUM_INITIAL_VARIANCE, largest_rms=largest
     )
 
 
-def _is_steady(binned: BinnedTrace, volts: Array, omega: float) -> bool:
-    """Say whether the last two thirds of ``volts`` hold the same sine at ``omega``, in rad/s."""
+def _late_sine(binned: BinnedTrace, volts: Array, omega: float) -> tuple[float, bool]:
+    """Return the size of the sine at ``omega``, in rad/s, in the last two thirds of ``volts``, and
+    whether it is the same in both. In a record that is too short to tell, the size is infinite.
+    """
     if omega * (binned.last - binned.first) < 2 * np.pi * _FEWEST_STEADY_PERIODS:
-        return False
+        return np.inf, False
+    run = max(int(_RADIANS_IN_RUN / (omega * binned.grid.step)), 1)
 
     def phasor(samples: Index) -> complex:
+        runs = samples[: len(samples) // run * run].reshape(-1, run)
+        means = volts[runs].mean(axis=1)
         # Differences and a taper keep slow tails from leaking into this frequency.
-        slopes = np.diff(volts[samples], prepend=volts[samples[0]])
-        carrier = np.exp(-1j * omega * binned.grid.time[samples])
-        return np.mean(np.hanning(len(samples)) * slopes * carrier)
+        slopes = np.diff(means, prepend=means[0])
+        carrier = np.exp(-1j * omega * binned.grid.time[runs[:, 0]])
+        return np.mean(np.hanning(len(runs)) * slopes * carrier)
 
     _, middle_third, last_third = np.array_split(np.flatnonzero(binned.usable), _STEADY_PARTS)
+    run = min(run, len(last_third))
     earlier, later = phasor(middle_third), phasor(last_third)
     together = abs(earlier + later)
     # A sine of size A has differences of A × omega × step, and each phasor is a quarter of that.
-    size = 2 * together / (omega * binned.grid.step)
+    size = 2 * together / (omega * binned.grid.step * run)
     agree = abs(earlier - later) < _STEADY_TOLERANCE * together
-    return bool(size > _SMALLEST_STEADY_HUM and agree)
+    return float(size), bool(size > _SMALLEST_STEADY_HUM and agree)
 
 
 def _geometric_range(start: float, stop: float, log_step: float) -> Array:

@@ -30,17 +30,21 @@ _FEWEST_SPLINE_KNOTS = 3
 class Decomposition:
     """A trace split into ``artifact`` and ``waves``, in V and on the trace's own time axis.
 
-    - ``tail``: the artifact without its baseline and its hum. ``ringing`` is part of that.
+    - ``tail``: the artifact without its baseline and its hum. Its ``parts`` are by kind of basis.
+    - ``ringing``: that part, and a filter's if the filter was guessed and not named.
     - ``weights``: those of the templates.
     - ``noise``: the noise that was measured, in V.
     - ``evidence``: the log Bayes factor for a wave in the window, in nats.
     - ``unsure_hum``: the size in V of a hum that the sweep is too short to tell from the waves.
     - ``covariance``: that of the artifact, in V², at the times ``knots``, in s.
+    - ``hidden``: how large a response the window could hold if none or a faint one was found, in V.
+      ``hidden_z`` is by how many standard errors a typical wave stands out where it fits best.
     """
 
     artifact: Array
     tail: Array
     ringing: Array
+    parts: dict[str, Array]
     waves: Array
     weights: Array
     noise: Noise
@@ -48,6 +52,8 @@ class Decomposition:
     unsure_hum: float
     knots: Array
     covariance: Array
+    hidden: float = 0.0
+    hidden_z: float = 0.0
 
     def spread(self, first: float, second: float) -> float:
         """Return the standard error, in V, of the artifact at one time less that at another.
@@ -77,10 +83,12 @@ def average_hypotheses(
         weights += probability * candidate.posterior.weights
         whole_wave += probability * candidate.wave
     waves = model.draw(weights, *LOBES) + _at_samples(model, whole_wave)
+    parts = {kind: model.unit * model.draw(weights, kind) for kind in ARTIFACT}
     return Decomposition(
-        artifact=model.offset + model.unit * model.draw(weights, *ARTIFACT),
-        tail=model.unit * model.draw(weights, *TAIL),
-        ringing=model.unit * model.draw(weights, "ringing"),
+        artifact=sum(parts.values(), np.full(len(waves), model.offset)),
+        tail=sum((parts[kind] for kind in TAIL), np.zeros(len(waves))),
+        ringing=parts["ringing"] if model.trace.high_pass else parts["ringing"] + parts["filter"],
+        parts={kind: parts[kind] for kind in TAIL},
         waves=model.unit * waves,
         weights=model.weights_of(weights, "templates"),
         noise=model.noise.scaled(model.unit),

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ecapviz.analysis.fit.binned import BinnedTrace
 from ecapviz.analysis.fit.grid import Grid
-from ecapviz.analysis.noise import Noise, measure_noise, quiet_samples
+from ecapviz.analysis.noise import Noise, measure_noise, quiet_samples, rounding_noise
 from ecapviz.recording import Array, Span, Trace
 
 # No artifact follows its model more closely than this share of its own size.
@@ -53,10 +53,12 @@ def noise_covariance(binned: BinnedTrace, windows: tuple[Span, ...], noise: Nois
 def residual_noise(trace: Trace, residual: Array, unit: float) -> Noise:
     """Measure the noise in the quiet samples of ``residual``, which is the trace less its artifact.
 
-    It is at least what the single sweeps show. ``residual`` and the result are in ``unit`` V.
+    It is at least what the converter's steps and the single sweeps show. ``residual`` and the
+    result are in ``unit`` V.
     """
-    quiet = quiet_samples(residual, trace.usable, trace.before)
-    noise = measure_noise(residual, quiet, least=_LEAST_WHITE_NOISE)
+    rounding = rounding_noise(trace.volts[trace.usable]).scaled(1 / unit)
+    quiet = quiet_samples(residual, trace.usable, trace.before, least=2 * rounding.rms)
+    noise = measure_noise(residual, quiet, least=_LEAST_WHITE_NOISE).at_least(rounding)
     if len(trace.scatter):
         return noise.at_least(measure_noise(trace.scatter / unit, quiet))
     return noise

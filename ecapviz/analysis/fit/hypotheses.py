@@ -143,7 +143,7 @@ def _fit_no_wave(model: JointModel, free: Posterior, favour_ringing: bool) -> Po
     With ``favour_ringing``, ringing is restarted too, and is used as readily as a decay.
     """
     decays = model.groups_of("decays")
-    oscillations = model.groups_of("overshoot")
+    oscillations = model.groups_of("overshoot", "filter", "recovery")
     if favour_ringing:
         oscillations |= model.groups_of("ringing")
     penalties = np.where(oscillations | decays, _NO_WAVE_PENALTY, model.linear.penalties)

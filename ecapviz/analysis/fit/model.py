@@ -5,25 +5,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecapviz.analysis.fit import artifact, covariance
+from ecapviz.analysis.fit import artifact, covariance, filters, recovery
 from ecapviz.analysis.fit.basis import NOT_LEARNT, Basis, fixed_basis
 from ecapviz.analysis.fit.binned import BinnedTrace
 from ecapviz.analysis.fit.grid import Grid, make_grid
 from ecapviz.analysis.fit.lobes import lobe_bases
-from ecapviz.analysis.fit.sparse import LinearModel, Posterior
+from ecapviz.analysis.fit.sparse import LinearModel, Posterior, whitener_of
 from ecapviz.analysis.fit.templates import clean_template, leftover_variance
-from ecapviz.analysis.noise import Noise, tail_noise
-from ecapviz.analysis.spike import resting_level
+from ecapviz.analysis.noise import Noise, equivalent_white, rounding_noise, tail_noise
+from ecapviz.analysis.resting import resting_level
 from ecapviz.recording import Array, Mask, Span, Trace, within
 
 # The kinds of basis that the stimulus leaves behind, and all that make up the artifact.
-TAIL = ("templates", "decays", "overshoot", "ringing")
+TAIL = ("templates", "decays", "overshoot", "ringing", "filter", "recovery")
 ARTIFACT = ("baseline", *TAIL, "hum")
 
 # A trace is divided by its noise. One with no noise is divided by this share of its range instead,
 # and a flat one by the floor, in V.
 _LEAST_RELATIVE_NOISE = 1e-5
 _NOISE_FLOOR = 1e-30
+# The noise of an oversampled trace is believed once it is this many times that of its samples.
+_CLEARLY_MORE = 1.5
 # In noise RMS. A trace of noise alone reaches about this size, so none counts as smaller.
 _SMALLEST_SIZE = 3.0
 # The baseline's prior RMS over the size of the trace. It is wide enough to leave the baseline free.
@@ -115,6 +117,8 @@ def build_model(trace: Trace, mains: tuple[float, ...]) -> JointModel:
         decays = decays._replace(initial_variance=_DECAY_INITIAL_VARIANCE_BESIDE_TEMPLATES)
     template_means, template_rms = trace.priors.T
     constant = np.ones((1, len(volts)))
+    noise = Noise(white=1.0)
+    noise_covariance = covariance.noise_covariance(binned, windows, noise)
     bases = {
         "baseline": fixed_basis(binned, constant, np.array([_BASELINE_PRIOR * size])),
         "templates": fixed_basis(binned, templates, template_rms),
@@ -123,14 +127,13 @@ def build_model(trace: Trace, mains: tuple[float, ...]) -> JointModel:
         # Slow ringing can pass for a response, so it is offered only with no template to go by.
         "ringing": artifact.ringing(binned, slow=len(templates) == 0),
         "hum": artifact.hum(binned, volts, mains),
+        **_amplifier_bases(trace, binned, volts, decays, size, noise_covariance),
         **lobe_bases(binned, windows),
     }
-
-    noise = Noise(white=1.0)
     linear = _linear_model(
         y=binned.y - bases["templates"].columns @ template_means,
         bases=bases,
-        noise_covariance=covariance.noise_covariance(binned, windows, noise),
+        noise_covariance=noise_covariance,
     )
     initial_shares = _by_group(bases, (basis.initial_variance for basis in bases.values()))
     return JointModel(
@@ -169,9 +172,43 @@ def with_measured_noise(model: JointModel, rough: Posterior) -> tuple[JointModel
     return replace(model, linear=linear, noise=noise), drift_amounts
 
 
+def _amplifier_bases(
+    trace: Trace,
+    binned: BinnedTrace,
+    volts: Array,
+    decays: Basis,
+    size: float,
+    noise_covariance: Array,
+) -> dict[str, Basis]:
+    """Return the ringing of a filter and the recovery from an overload. Either may be empty.
+
+    Templates would show both. Without any, they are guessed from what the decays cannot explain.
+    """
+    rates = filters.rates_of(trace.high_pass) if trace.high_pass else filters.NONE
+    knee = None
+    is_lone = len(trace.templates) == 0
+    is_balanced = binned.has_baseline and filters.is_balanced(binned, volts)
+    # One template, such as a silent level's tail, shows a filter's ringing too roughly.
+    if is_lone or (is_balanced and len(trace.templates) == 1):
+        spread = decays.columns * np.minimum(decays.largest_rms, size)
+        whitener = whitener_of(noise_covariance + spread @ spread.T + size**2)
+        # Behind a high-pass a tail falls as if it had a knee, on its way to the other side.
+        if is_lone and not is_balanced and (half := recovery.half_time(binned)):
+            knee = recovery.likeliest(binned, half, whitener)
+        if not trace.high_pass and binned.has_baseline:
+            rates = filters.likeliest(binned, volts, whitener)
+    nothing = fixed_basis(binned, np.zeros((0, len(trace.time))), np.zeros(0))
+    return {"filter": filters.ringing(binned, rates), "recovery": knee or nothing}
+
+
 def _noise_unit(trace: Trace) -> float:
     """Return a first estimate of the noise RMS in V, which is never zero."""
     noise = tail_noise(trace.time, trace.volts, trace.usable, trace.window)
+    samples = trace.volts[trace.usable]
+    (slow_rounding,) = np.sqrt(rounding_noise(samples).density(omega=np.zeros(1)))
+    oversampled = max(equivalent_white(samples), slow_rounding)
+    if oversampled > _CLEARLY_MORE * noise:
+        noise = oversampled
     trace_range = float(np.ptp(trace.volts[trace.usable]))
     return max(noise, _LEAST_RELATIVE_NOISE * trace_range, _NOISE_FLOOR)
 

@@ -73,7 +73,7 @@ def evaluate(model: LinearModel, variances: Array, drift_amounts: Array) -> Post
     covariance += model.noise_covariance
     covariance += (drift_amounts @ _as_rows(model.drift_covariances)).reshape(covariance.shape)
 
-    whitener = _whitener(covariance)
+    whitener = whitener_of(covariance)
     white_y = whitener @ model.y
     weights = np.zeros(len(column_variances))
     weights[used] = prior_rms * (white_y @ whitener @ scaled_columns)
@@ -81,7 +81,7 @@ def evaluate(model: LinearModel, variances: Array, drift_amounts: Array) -> Post
     return Posterior(variances, drift_amounts, weights, log_likelihood, whitener)
 
 
-def _whitener(covariance: Array) -> Array:
+def whitener_of(covariance: Array) -> Array:
     """Return the inverse of the Cholesky factor of ``covariance``, whose diagonal is altered."""
     diagonal = slice(None, None, len(covariance) + 1)
     for jitter in _JITTERS:

@@ -11,8 +11,8 @@ import numpy as np
 from ecapviz.analysis.fit.basis import Basis
 from ecapviz.analysis.fit.binned import BinnedTrace
 from ecapviz.analysis.noise import Noise, noise_level
+from ecapviz.analysis.resting import resting_level
 from ecapviz.analysis.smoothing import smooth
-from ecapviz.analysis.spike import resting_level
 from ecapviz.recording import Array
 
 # A template with no noise is given this share of its size as noise, and one that is all zero is

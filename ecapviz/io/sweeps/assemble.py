@@ -8,9 +8,10 @@ import numpy as np
 
 from ecapviz.errors import InputError
 from ecapviz.formatting import listed
+from ecapviz.io import units
 from ecapviz.io.options import Options
 from ecapviz.io.source import Metadata, Segment, ask
-from ecapviz.io.sweeps import checks, edges, levels
+from ecapviz.io.sweeps import checks, edges, joined, levels
 from ecapviz.io.sweeps.choices import LONGEST_SWEEP
 from ecapviz.io.sweeps.gather import Gatherer
 from ecapviz.notes import Gravity, Note, fact
@@ -34,14 +35,20 @@ def assemble(
 
     Unless the ``files`` are ``named``, their keys only count them and so give no levels.
     """
-    sweeps = []
+    by_file: dict[str, list[Segment]] = {name: [] for name in files}
     shares = _shared_out(files, options, notes, named)
     for (name, file), (own, label) in zip(files.items(), shares, strict=True):
         prefix = f"{name} #" * (len(files) > 1)
         for sweep in file.sweeps(own):
             both = ", ".join(filter(None, [label, sweep.condition.label]))
             condition = replace(sweep.condition, label=both)
-            sweeps.append(replace(sweep, name=prefix + sweep.name, condition=condition))
+            by_file[name].append(replace(sweep, name=prefix + sweep.name, condition=condition))
+    # Sweeps that were cut here count from their stimulus, and are aligned already.
+    triggered = all(file.triggered for file in files.values())
+    if len(files) > 1 and not (triggered or options.keep_sweeps):
+        sweeps = joined.on_their_pulses(by_file, notes)
+    else:
+        sweeps = [sweep for own in by_file.values() for sweep in own]
     if len(files) > 1 and any(s.condition.level is s.condition.distance is None for s in sweeps):
         cause = f"Neither the {len(files)} files nor their names give the levels of the series"
         if not named:
@@ -53,8 +60,6 @@ def assemble(
         condition = sweep.condition
         label = ", ".join(filter(None, [condition.label, condition.block * apart]))
         groups[replace(condition, label=label, block="")][sweep.frame].append(sweep)
-    # Sweeps that were cut here count from their stimulus, and are aligned already.
-    triggered = all(file.triggered for file in files.values())
     recordings = [
         recording
         for condition, frames in groups.items()
@@ -64,7 +69,17 @@ def assemble(
         raise InputError("The channel holds no numbers; check the channel.")
     labels = {label: at for at, label in enumerate(dict.fromkeys(r.label for r in recordings))}
     recordings.sort(key=lambda r: (r.distance or 0, labels[r.label], _size(r, recordings)))
-    return [replace(r, notes=tuple(dict.fromkeys([*notes, *r.notes]))) for r in recordings]
+    shown_in = _unit_as_written(sweeps)
+    return [
+        replace(r, notes=tuple(dict.fromkeys([*notes, *r.notes])), level_shown_in=shown_in)
+        for r in recordings
+    ]
+
+
+def _unit_as_written(sweeps: list[Segment]) -> str:
+    """Return the unit in which the highest level was written, if that is a current or a voltage."""
+    unit = max((sweep.condition for sweep in sweeps), key=lambda c: abs(c.level or 0)).level_unit
+    return unit.written if isinstance(unit, units.SiUnit) else ""
 
 
 def _shared_out(
@@ -206,6 +221,8 @@ def _recording(
         )
     details = asdict(condition) | {"notes": tuple(own)}
     del details["serial"], details["block"]
+    details["level_unit"] = str(condition.level_unit)
+    details["pulse_end"] = _pulse_end(every, options, triggered)
     details["sweep_names"] = {name: [s.name for s in frames[name]] for name in rows}
     details["dropped"] = tuple(
         Sweep(s.frame, s.name, s.values[part], np.asarray(s.clipped)[part], why)
@@ -213,6 +230,14 @@ def _recording(
         if why != "empty" and s.frame in rows
     )
     return Recording.from_sweeps(time[part], rows, marks, **details)
+
+
+def _pulse_end(sweeps: list[Segment], options: Options, triggered: bool) -> float | None:
+    """Return `Recording.pulse_end`. A user's ``onset`` says only that the stimulus is at zero."""
+    ends = [sweep.pulse_end for sweep in sweeps if sweep.pulse_end is not None]
+    if ends:
+        return max(ends)
+    return 0.0 if options.onset is not None and not triggered else None
 
 
 def _dropped(

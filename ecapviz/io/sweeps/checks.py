@@ -8,6 +8,8 @@ import numpy as np
 from ecapviz.io.sweeps.edges import first_edge, samples, slopes
 from ecapviz.recording import Array, Mask, Span
 
+_PULSE_SHARE = 0.2
+
 
 class Findings(NamedTuple):
     """By sweep, whether it is ``unstimulated`` or ``wild``; and whether all seem to be a series."""
@@ -35,11 +37,14 @@ def screen(rows: Array, step: float, zero: int, level_known: bool) -> Findings:
         slice(min(at + spike, rows.shape[1] - 2), None),
     )
     unstimulated = nobody
+    steepest = np.array([np.abs(np.diff(row)).max() for row in rows])
     if seen:
-        steepest = np.array([np.abs(np.diff(row)).max() for row in rows])
         unstimulated = (steepest < 6 * _noise(rows)) & (steepest < 0.3 * np.max(steepest))
     left = rows[~unstimulated] if unstimulated.any() else rows
-    if not level_known and _graded(np.ptp(left[:, near], axis=1) if seen else None, left[:, late]):
+    sizes = np.ptp(left[:, near], axis=1)
+    # A first jump that is this small beside a later one is no pulse, and shows no level.
+    is_pulse = seen and np.median(sizes) > _PULSE_SHARE * np.median(steepest)
+    if not level_known and _graded(sizes if is_pulse else None, left[:, late]):
         return Findings(nobody, nobody, graded=True)
     wild = nobody.copy()
     wild[~unstimulated] = _wild(left, near, late, step)

@@ -8,7 +8,7 @@ import numpy as np
 from ecapviz.io import units
 from ecapviz.io.options import Options
 from ecapviz.io.source import CHUNK, Channel, Source, ask
-from ecapviz.io.sweeps import edges
+from ecapviz.io.sweeps import edges, joined
 from ecapviz.io.sweeps.scales import in_seconds, volts_per_unit
 from ecapviz.notes import Note
 from ecapviz.recording import Array
@@ -50,6 +50,8 @@ def settle(source: Source, options: Options, notes: list[Note]) -> Plan:
 
     def ready(channel: Channel, **role: Any) -> Input:
         channel = in_seconds(channel, options, notes)
+        if options.sweep_length is not None:
+            channel = joined.parted(channel, options.sweep_length, notes)
         return Input(channel, volts_per_unit(channel, options, notes), **role)
 
     contacts = _contacts(source, options)
@@ -67,7 +69,7 @@ def settle(source: Source, options: Options, notes: list[Note]) -> Plan:
             raise ask("off_nerve must be another channel, recorded with the signal", "off_nerve")
         off_nerve = ready(other, frame="off_nerve")
         inputs += [replace(off_nerve, label=one.label, distance=one.distance) for one in inputs]
-    return Plan(inputs, *_trigger(source, inputs[0].channel, options, notes), _triggers(source))
+    return Plan(inputs, *_trigger(source, inputs[0].channel, options), _triggers(source))
 
 
 def find(source: Source, key: int | str) -> Channel | None:
@@ -144,18 +146,20 @@ def _triggers(source: Source) -> list[str]:
 
 
 def _trigger(
-    source: Source, channel: Channel, options: Options, notes: list[Note]
+    source: Source, channel: Channel, options: Options
 ) -> tuple[Array | Channel | None, str]:
     """`Plan.trigger` and `Plan.origin`."""
     if options.times is not None:
         return options.times, "the times given"
+    if options.sweep_length is not None:
+        return None, ""
     key = _trigger_name(source, channel, options)
     events = {units.fold(name): times for name, times in source.events.items()}
     folded = units.fold(key)
     if isinstance(key, str) and folded in events:
         return source.events.get(key, events[folded]), repr(key)
     if folded == "none":
-        return (None, "") if options.trigger else _within_sweeps(channel, options, notes)
+        return (None, "") if options.trigger else _within_sweeps(channel, options)
     monitor = channel if folded == "artifact" else _named(source, key, "trigger")
     if monitor.name == channel.name:
         return channel, "the artifact"
@@ -186,9 +190,7 @@ def _trigger_name(source: Source, channel: Channel, options: Options) -> int | s
     )
 
 
-def _within_sweeps(
-    channel: Channel, options: Options, notes: list[Note]
-) -> tuple[Array | None, str]:
+def _within_sweeps(channel: Channel, options: Options) -> tuple[Array | None, str]:
     """The stimuli of traces that pass for sweeps, if each holds two; or a question if it is one
     long trace with more."""
     traces, last = channel.traces, channel.traces[-1]
@@ -209,15 +211,8 @@ def _within_sweeps(
     placed = last.start < 0 or options.onset is not None
     if len(traces) == 1 and (count > 1 or (long and not placed)):
         cause = f"The one trace lasts {len(last.values) * step:.3g} s"
-        raise ask(
-            cause + f" and holds {count} stimuli" * (count > 1), "trigger", ["artifact", "none"]
-        )
-    if count > 1 and steady:
-        notes.append(
-            Note(
-                f"Each sweep seems to hold {count} stimuli; the trigger 'artifact' parts them.",
-                "several-stimuli",
-                option="trigger",
-            )
-        )
+        if count > 1:
+            cause += f" and holds {count} stimuli"
+        cause += ". If it is sweeps that were saved end to end, give sweep_length; if not"
+        raise ask(cause, "trigger", ["artifact", "none"])
     return None, ""

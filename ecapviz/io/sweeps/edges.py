@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecapviz.analysis.edges import Edges
 from ecapviz.recording import Array
 
 _RISE = 50e-6  # s; an amplifier's low-pass may spread the jump over twice this
+_ALIKE = 2  # edges whose durations are within this ratio are about equally quick
 _SPIKE = 1e-3  # s after its beginning, over which an artifact's size and shape are taken
 
 
@@ -133,6 +135,27 @@ def signs(found: Sequence[Edge | None]) -> Array | None:
     every = turns * np.sign(turns[seen] @ np.sign(likeness) + 0.5)
     every[seen] = np.sign(likeness)
     return every
+
+
+def confirmed(found_signs: Array | None, rows: Sequence[Array], step: float) -> Array | None:
+    """Return ``found_signs`` if the means of the two kinds of sweep do mirror each other's pulse.
+
+    A single sweep's first jump may be noise or a filter's start, whose sign means nothing.
+    """
+    if found_signs is None:
+        return None
+    size = min(len(row) for row in rows)
+    means = np.zeros((2, size))
+    for row, sign in zip(rows, found_signs, strict=True):
+        means[int(sign > 0)] += np.nan_to_num(row[:size]) / (found_signs == sign).sum()
+    quick = Edges(np.arange(size) * step, means).found
+    if not quick:
+        return found_signs
+    # Of the edges that are about the quickest, the largest is surely the pulse's.
+    quickest = min(edge.duration for edge in quick)
+    pulse = max((e for e in quick if e.duration <= _ALIKE * quickest), key=lambda e: e.height)
+    one, other = means[:, pulse.last] - means[:, pulse.first]
+    return found_signs if one * other < 0 else None
 
 
 def _unit(edge: Edge) -> Array:

@@ -17,12 +17,17 @@ from ecapviz.recording import Array, Span
 
 DEFAULT_SPAN = (-5e-3, 60e-3)  # a human H-reflex is over by then
 _SHORTEST = 20e-3  # s after a pulse; a default span is not shortened further for one sweep
+_LONGEST_PULSE = 5e-3  # s; a monitor that stays on for longer shows a gate, and no single pulse
 _OUTSIDE = "outside the recording"
 
 
 @dataclass(frozen=True)
 class Trigger:
-    """A stimulus at ``time``, in s, on the clock of a channel's ``trace`` (None: in no trace)."""
+    """A stimulus at ``time``, in s, on the clock of a channel's ``trace`` (None: in no trace).
+
+    ``width`` is that of the trigger's pulse, in s. It ``is_stimulus`` if that pulse is the stimulus
+    itself, and no mere logic signal, whose width says nothing about the stimulus.
+    """
 
     trace: int | None
     time: float
@@ -30,6 +35,7 @@ class Trigger:
     level: tuple[float, str] | None = None
     width: float = 0.0
     label: str = ""
+    is_stimulus: bool = False
 
 
 def gaps_between(found: list[Trigger]) -> Array:
@@ -95,10 +101,12 @@ def from_monitor(channel: Channel, monitor: Channel, notes: list[Note]) -> list[
     telling = len(set(sizes)) > 1 or units.parse(monitor.unit)[1] == "A"
     both = min(heights) < 0 < max(heights)
     frames = [("ac" if height > 0 else "ca") if both else None for height in heights]
-    return [
-        Trigger(*place, frame, units.level_in_si(size, monitor.unit) if telling else None, width)
-        for place, frame, size, width in zip(places, frames, sizes, widths, strict=True)
-    ]
+    is_stimulus = monitor.kind == "stimulus" or (telling and monitor.kind != "digital")
+    found_pulses = []
+    for place, frame, size, width in zip(places, frames, sizes, widths, strict=True):
+        level = units.level_in_si(size, monitor.unit) if telling else None
+        found_pulses.append(Trigger(*place, frame, level, width, is_stimulus=is_stimulus))
+    return found_pulses
 
 
 def from_artifact(channel: Channel) -> list[Trigger]:
@@ -179,7 +187,16 @@ def cut(channel: Channel, found: list[Trigger], span: Span, notes: list[Note]) -
             frame = pulse.frame or trace.frame
             sweeps.append(
                 Segment(
-                    trace.values[part], trace.step, *time, marks, frame, condition, name=str(number)
+                    trace.values[part],
+                    trace.step,
+                    *time,
+                    marks,
+                    frame,
+                    condition,
+                    name=str(number),
+                    pulse_end=pulse.width
+                    if pulse.is_stimulus and pulse.width <= _LONGEST_PULSE
+                    else None,
                 )
             )
     reasons = ", ".join(f"{len(names)} {reason}" for reason, names in dropped.items())

@@ -69,7 +69,7 @@ class Gatherer:
             # How the heights are grouped does not matter once the levels are given.
             found = epochs.from_monitor(channel, trigger, notes if options.levels is None else [])
             exact = units.parse(trigger.unit)[1] == "A"
-            if found and trigger.kind != "stimulus":
+            if found:
                 found = timing.beginnings(channel, found, exact, notes)
             if len({p.level for p in found} - {None}) and trigger.kind != "stimulus":
                 notes.append(
@@ -121,7 +121,8 @@ class Gatherer:
         if len(traces) < 2 or kinds != {("signal", traces[0].step)} or self._options.keep_sweeps:
             return None
         step = traces[0].step or 1.0
-        signs = edges.signs(edges.in_sweeps([np.asarray(t.values[:], float) for t in traces], step))
+        rows = [np.asarray(trace.values[:], float) for trace in traces]
+        signs = edges.confirmed(edges.signs(edges.in_sweeps(rows, step)), rows, step)
         # Where the file or the levels keep the two kinds apart, they stay apart.
         given = self._options.levels is not None and len(self._options.levels) >= len(traces)
         groups = {trace.condition for trace in traces}
