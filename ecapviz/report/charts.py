@@ -10,15 +10,17 @@ from ecapviz import formatting
 from ecapviz.errors import InputError
 from ecapviz.io.analyses import PANELS
 from ecapviz.recording import Array, Result, Span
-from ecapviz.report import names
-from ecapviz.report.style import FRAME_COLOURS
+from ecapviz.report import labels, names
+from ecapviz.report.style import FRAME_COLOURS, distinct_colours
 from ecapviz.report.tables import MEASURES
 from ecapviz.series.condition import Condition, describe, level_scale
 from ecapviz.series.series import Series
 from ecapviz.studies.chart import Chart, Layer, shade
 
 _MOST_TRACES = 24
-_CURVE_COLOURS = "blue", "rust", "teal", "plum", "slate", "sky"
+_MOST_IN_LEGEND = 8
+# The estimated artifacts are red and green, so frames of like colours get others beside them.
+_APART_FROM_ARTIFACTS = {"rust": "plum", "teal": "grey"}
 
 
 class Overlay(NamedTuple):
@@ -91,6 +93,12 @@ def _windows(own: Sequence[Condition]) -> Layer:
     return shade("Window", [c.result.window for c in own], "grey")
 
 
+def _pulse(condition: Condition) -> Layer:
+    """From where the pulse was taken to start until its spike was taken to be over."""
+    recording = condition.recording
+    return shade("Pulse", [(recording.onset, recording.spike_end or recording.onset)], "orange")
+
+
 def recorded(
     series: Series, condition: Condition, shown: Span, overlay: Overlay | None = None
 ) -> Chart:
@@ -100,11 +108,12 @@ def recorded(
     frames = {n: condition.recording.frames[n] * factor for n in result.frames}
     if len(result.sources) == 1:
         del frames[result.sources[0]]
-    layers = [_windows(own), *[shade("Fitted here", result.fit, "sky")] * bool(result.fit)]
+    layers = [_pulse(condition), _windows(own)]
+    if result.fit:
+        layers.append(shade("Fitted here", result.fit, "sky"))
     for name, volts in frames.items():
-        layers.append(
-            Layer(names.FRAMES[name].capitalize(), ms, volts, "thin", FRAME_COLOURS[name])
-        )
+        colour = _APART_FROM_ARTIFACTS.get(FRAME_COLOURS[name], FRAME_COLOURS[name])
+        layers.append(Layer(names.FRAMES[name].capitalize(), ms, volts, "thin", colour))
     mean = len(result.sources) > 1
     layers.append(
         Layer("Their mean" if mean else "Recorded", ms, data, "line", "black" if mean else "blue")
@@ -133,7 +142,8 @@ def cleaned(
     """A page that names the peaks on their handles does not want them ``named`` here."""
     result, own, (factor, unit) = condition.result, series.waves_of(condition), scale(series)
     ms, volts = result.time * 1e3, cleaned_volts(result) * factor
-    layers, seen = [_windows(own)], [volts]
+    layers = [_pulse(condition), _windows(own)]
+    seen = [volts]
     if overlay:
         other = overlay.like(condition).result
         layers.append(
@@ -148,9 +158,9 @@ def cleaned(
     x, y = np.array([(p.time * 1e3, p.volts * factor) for p in peaks]).reshape(-1, 2).T
     layers.append(Layer("_Peaks", x, y, "points", "red"))
     if named:
-        lifted = y + np.array([p.side for p in peaks]) * 0.08 * (limits[1] - limits[0])
         words = [f"{p.condition.wave[:12]} {p.name}{'*' * p.by_hand}".strip() for p in peaks]
-        layers.append(Layer("_Names", x, lifted, "text", "black", words))
+        places = labels.placed(words, x, y, [p.side for p in peaks], shown, limits)
+        layers.append(Layer("_Names", *places, "text", "black", words))
     method = names.plain_method(result.method)
     title = "Not cleaned" if result.method == "none" else f"Cleaned: {method}"
     title += " (* set by hand)" * (named and any(p.by_hand for p in peaks))
@@ -268,15 +278,15 @@ def waterfall(series: Series, chosen: Condition | None = None) -> Chart:
         "All levels" if series.growth or rows[0].recording.level is not None else "All recordings"
     )
     title += f" ({len(rows)} of {len(stack.every)} traces)" * (len(rows) < len(stack.every))
-    labels = [
+    row_names = [
         _short(describe(c.recording)) + "*" * any(o.by_hand for o in series.waves_of(c))
         for c in rows
     ]
     if chosen and len(rows) > 16:  # a screen has no room to name them all
-        labels = [name * (i % 2 == 0) for i, name in enumerate(labels)]
+        row_names = [name * (i % 2 == 0) for i, name in enumerate(row_names)]
     title += " (* corrected by hand)" * any(c.by_hand for c in series.conditions)
     limits = (left, right + 0.22 * (right - left)), (low, high)
-    return Chart(title, "Time (ms)", "", layers, *limits, rows=labels)
+    return Chart(title, "Time (ms)", "", layers, *limits, rows=row_names)
 
 
 def _short(text: str, most: int = 22) -> str:
@@ -328,9 +338,14 @@ def growth(
     step, level_unit = level_scale(conditions[-1].recording)
     keys, layers = list(dict.fromkeys(c.curve for c in conditions)) * _levelled(series), []
     fits = {key: fit.curve * np.array([[1 / step], [factor]]) for key, fit in series.growth.items()}
-    for i, key in enumerate(keys if 1 < len(keys) <= _MOST_TRACES else []):
-        own, colour = np.array([c.curve == key for c in conditions]), _CURVE_COLOURS[i % 6]
-        label = "_" * (len(keys) > 6) + _short(key).lstrip("_") + " " * (i + 1)  # no two alike
+    colours = {}
+    if 1 < len(keys) <= _MOST_TRACES:
+        colours = dict(zip(keys, distinct_colours(len(keys)), strict=True))
+    for i, (key, colour) in enumerate(colours.items()):
+        own = np.array([c.curve == key for c in conditions])
+        label = _short(key).lstrip("_") + " " * (i + 1)  # no two alike
+        if len(keys) > _MOST_IN_LEGEND and 0 < i < len(keys) - 1:
+            label = f"_{label}"  # the colours run in order from the first to the last
         across, up = fits.pop(key, (x[own], y[own]))  # without a fit, its points are joined
         layers.append(Layer(label, across, up, "line", colour))
     every_x, top = x, y.max()
@@ -346,14 +361,14 @@ def growth(
         at, fitted = np.hstack([np.append(xy, [[np.nan]] * 2, axis=1) for xy in fits.values()])
         layers.append(Layer("Fit", at, fitted, "thin", "black"))
     if series.growth:
-        layers += _thresholds(
-            dict(zip(series.growth, thresholds, strict=True)), level_unit, ends, top
-        )
+        by_curve = dict(zip(series.growth, thresholds, strict=True))
+        layers += _thresholds(by_curve, level_unit, ends, top, colours)
     if chosen:
         at = conditions.index(chosen)
         layers.append(Layer("Chosen", [x[at]], [y[at]], "discs", "plum"))
     verdicts = np.array([c.measurement.verdict for c in conditions])
-    for verdict, colour in (("response", "blue"), ("cannot tell", "orange"), ("none", "white")):
+    responding = "black" if colours else "blue"  # which would be taken for the first curve's
+    for verdict, colour in (("response", responding), ("cannot tell", "orange"), ("none", "white")):
         own = verdicts == verdict
         layers.append(Layer(verdict.capitalize(), x[own], y[own], "points", colour))
     own = np.array([bool(c.by_hand) for c in conditions])
@@ -378,28 +393,34 @@ def growth(
     return Chart(title, xlabel, ylabel, layers, ends, heights, ticks=ticks)
 
 
-def _thresholds(levels: dict[str, float], unit: str, ends: Span, top: float) -> list[Layer]:
-    """A line at each; one or two also get their values, which more would print over each other."""
-    x, words = np.array([*levels.values()]), []
+def _thresholds(
+    levels: dict[str, float], unit: str, ends: Span, top: float, colours: dict[str, str]
+) -> list[Layer]:
+    """A line at each, in its curve's colour if it has one.
+
+    One or two also get their values; more would print over each other.
+    """
+    x = np.array([*levels.values()])
+    words = []
     if len(levels) < 3:
-        words = [
-            f"{_short(k, 10) + ': ' * bool(k)}{formatting.number(v)} {unit[:6]}".strip()
-            for k, v in levels.items()
-        ]
+        for key, level in levels.items():
+            value = f"{formatting.number(level)} {unit[:6]}".strip()
+            words.append(f"{_short(key, 10)}: {value}" if key else value)
     margin = 0.012 * max(map(len, words), default=0) * (ends[1] - ends[0])
     across = np.clip(x[: len(words)], ends[0] + margin, ends[1] - margin)
+    heights = top * (1.11 + 0.15 * np.arange(len(words)))
+
+    line = [0, 1.04 * top, np.nan]
+    if colours:
+        # Its one entry in the legend has no curve's colour.
+        layers = [Layer("Threshold", [x[0]] * 2, [0, 0], "dashed", "grey")]
+        for key, level in levels.items():
+            layers.append(Layer(f"_Threshold {key}", [level] * 3, line, "dashed", colours[key]))
+    else:
+        layers = [Layer("Threshold", np.repeat(x, 3), np.tile(line, len(x)), "dashed", "red")]
     return [
-        Layer(
-            "Threshold", np.repeat(x, 3), np.tile([0, 1.04 * top, np.nan], len(x)), "dashed", "red"
-        ),
-        Layer(
-            "_Thresholds",
-            across,
-            top * (1.11 + 0.15 * np.arange(len(words))),
-            "text",
-            "rust",
-            words,
-        ),
+        *layers,
+        Layer("_Thresholds", across, heights, "text", "black" if colours else "rust", words),
     ]
 
 

@@ -78,6 +78,14 @@ def _steps(series: Series) -> Iterator[str]:
     if series.zero or "stimulus time" in series.given:
         how = "set by hand" if "stimulus time" in series.given else "found from the artifact"
         yield f"Time counts from the stimulus, {how} at {series.zero * 1e3:.4g} ms."
+    if "spike_end" in given:
+        end = series.conditions[0].recording.spike_end or 0.0
+        yield f"The spike was left out up to {end * 1e3:.4g} ms, a time that was set by hand."
+    if has_code(series.notes, "several-pulses", "pulse-trains"):
+        yield "The response to each pulse of a train was measured by itself."
+    if "high_pass" in given:
+        corner, order = given["high_pass"]
+        yield f"The ringing of a {corner:g} Hz high-pass of order {order:g} was taken as artifact."
     if "notch" in given:
         yield f"Hum was removed with a {given['notch']:g} Hz Butterworth notch ({_PANSKUS})."
     if "baseline" in given:

@@ -32,6 +32,9 @@ SPARE_COLOURS = ("blue", "orange", "green", "red", "purple", "sky")
 FRAME_COLOURS = {"ac": "rust", "ca": "blue", "signal": "blue", "blank": "teal"}
 FRAME_COLOURS |= {"masker": "slate", "off_nerve": "slate", "subthreshold": "rust"}
 FRAME_COLOURS |= {"masker_probe": "rust", "double": "rust"}
+_CURVE_COLOURS = "blue", "rust", "teal", "plum", "sky", "slate"
+# Red, green and blue. The ramp grows lighter throughout, so it keeps its order in grey.
+_RAMP = (20, 20, 120), (130, 30, 160), (210, 80, 110), (245, 170, 40)
 MAP = "viridis"
 WIDTHS = {"line": 2, "dashed": 1.6, "thin": 1}  # px
 _MOST_POINTS = 6000  # of a curve: more would only clog the connection
@@ -43,6 +46,15 @@ def coloured(chart: Chart) -> Iterator[tuple[Layer, str]]:
     for layer in chart.layers:
         name = layer.colour or next(spare)
         yield layer, COLOURS.get(name, name)
+
+
+def distinct_colours(count: int) -> list[str]:
+    """So many colours for curves, no two alike. More than six run from dark blue to orange."""
+    if count <= len(_CURVE_COLOURS):
+        return list(_CURVE_COLOURS[:count])
+    places = np.linspace(0, len(_RAMP) - 1, count)
+    channels = [np.interp(places, range(len(_RAMP)), channel) for channel in np.transpose(_RAMP)]
+    return ["#{:02X}{:02X}{:02X}".format(*rgb) for rgb in np.round(channels).astype(int).T]
 
 
 def numbered(label: str, taken: Collection[str]) -> str:

@@ -11,6 +11,7 @@ from ecapviz.series.condition import level_scale
 from ecapviz.series.series import Series
 
 MEASURES = {"amplitude": "N1–P2", "peak_to_peak": "Peak-to-peak", "peak": "Peak from baseline"}
+_SHOWN_IN_MILLIAMPERES = 1e-4  # A; the table of `compare` does not hold the user's own unit
 _MOST_NAMED = 3  # conditions in front of one warning; the rest are counted
 
 
@@ -128,7 +129,8 @@ def rig_words(table: pd.DataFrame) -> list[str]:
         "" if pd.isna(best["level"]) else f" at {best['level']:.4g} {best['level_unit']}".rstrip()
     )
     if best["level_unit"] == "A":
-        level = f" at {best['level'] * 1e3:.4g} mA"
+        factor, unit = (1e6, "µA") if abs(best["level"]) < _SHOWN_IN_MILLIAMPERES else (1e3, "mA")
+        level = f" at {best['level'] * factor:.4g} {unit}"
     winner = (
         f"Best on this rig: {names.of_method(best['method'])}, off by "
         f"{best['amplitude_error']:.1%} in amplitude and {best['waveform_error']:.1%} in waveform."

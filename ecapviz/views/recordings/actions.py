@@ -62,6 +62,7 @@ def answer(space: Workspace, name: str, value: Any) -> Analysis:
 
     actions: dict[str, Callable[[], Analysis]] = {
         "stimulus": lambda: edits.stimulus(analysis, series, value / 1e3),
+        "spike": lambda: edits.spike_end(analysis, series, value / 1e3),
         "window": lambda: window(*value),
         "add": lambda: edits.added(analysis, series, c, value and (value[0] / 1e3, value[1] / 1e3)),
         "rename": lambda: edits.renamed(analysis, series, c, *value),

@@ -31,6 +31,7 @@ _TYPED: dict[str, tuple[str, str, float | None]] = {
     "reading.trigger": ("Trigger", "a channel, artifact or none", None),
     "reading.times": ("Stimulus times (s)", "1.0, 1.5, 2.0", 1),
     "reading.span": ("Sweep around each stimulus (ms)", "-5, 20", 1e-3),
+    "reading.sweep_length": ("Length of sweeps saved end to end (ms)", "10.24", 1e-3),
     "reading.onset": ("Stimulus onset within a sweep (ms)", "0.5", 1e-3),
     "reading.level_unit": ("Unit of the levels", "uA", None),
     "reading.distances": ("Or all channels as contacts, at (mm)", "10, 20, 30", 1e-3),
@@ -42,6 +43,8 @@ _TYPED: dict[str, tuple[str, str, float | None]] = {
     "reading.decimal": ("Decimal mark", ",", None),
     "reading.encoding": ("Text encoding", "cp1252", None),
     "cleaning.stimulus": ("Stimulus time in the file (ms)", "10", 1e-3),
+    "cleaning.spike_end": ("End of the pulse's spike (ms)", "0.5", 1e-3),
+    "cleaning.high_pass": ("High-pass that it has passed (Hz, order)", "300, 2", 1),
     "cleaning.window": ("Response window (ms)", "from, to: 1, 3", 1e-3),
     "cleaning.waves": ("Or named waves (ms)", "M = 5, 20; H = 30, 45", 1e-3),
     "cleaning.n1_window": ("First peak's window (ms)", "from, to: 1, 3", 1e-3),
@@ -51,7 +54,7 @@ _TYPED: dict[str, tuple[str, str, float | None]] = {
     "cleaning.interval": ("Interval of the double stimulus (ms)", "0.4", 1e-3),
     "cleaning.distances": ("Distance of each series (mm)", "20, 40, 60", 1e-3),
 }
-_SINGLE = "onset", "rate", "stimulus", "inverse_filter", "interval"
+_SINGLE = "onset", "sweep_length", "rate", "stimulus", "spike_end", "inverse_filter", "interval"
 _WHOLE = "polarity", "notch", "order", "width"
 _WEIGHTS = {
     "alpha": "The weight of the anodic-first frame; the cathodic-first gets the rest.",

@@ -1,4 +1,4 @@
-// Handles over the two plots of traces, for the stimulus, the fit spans, the windows and the peaks.
+// Handles over the two plots of traces, for the pulse, the fit spans, the windows and the peaks.
 // They are elements, not glyphs, so that a finger, a keyboard and a screen reader can use them.
 
 const layers = Object.fromEntries(["recorded", "cleaned"].map(name =>
@@ -7,7 +7,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 let moved = null  // the handle in hand, which the server's answers leave alone
 
 // Each has a place `x` in ms, the `range` that it may take, and the message for a new place.
-function described({stimulus, fit, windows, set, peaks, times: [first, last], step}) {
+function described({stimulus, spike, fit, windows, set, peaks, times: [first, last], step}) {
   const ends = (kind, label, [start, stop], send) => [
     {label: `Start of ${label}`, x: start, range: [first, stop - 4 * step], send: x => send(x, stop)},
     {label: `End of ${label}`, x: stop, range: [start + 4 * step, last], send: x => send(start, x)},
@@ -18,6 +18,10 @@ function described({stimulus, fit, windows, set, peaks, times: [first, last], st
       {
         kind: "edge stimulus", label: "Stimulus time", text: `Stimulus${star(stimulus.hand)}`, x: stimulus.x,
         range: [Math.min(first, 0) - (last - first) / 10, last - 8 * step], send: x => ["stimulus", x],
+      },
+      {
+        kind: "edge spike", label: "End of the spike", text: `Spike ends${star(spike.hand)}`, x: spike.x,
+        range: [Math.max(stimulus.x, first) + step, last - 12 * step], send: x => ["spike", x],
       },
       ...fit.flatMap((span, i) => ends("fit", `fit span ${i + 1}`, span,
         (...both) => ["fit", fit.map((other, k) => k === i ? both : other)])),

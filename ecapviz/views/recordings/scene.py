@@ -110,6 +110,7 @@ def handles(analysis: Analysis, series: Series, condition: Condition) -> dict[st
     set_ = analysis.cleaning
     return {
         "stimulus": {"x": condition.recording.onset * 1e3, "hand": "stimulus time" in series.given},
+        "spike": {"x": (condition.recording.spike_end or 0) * 1e3, "hand": "spike_end" in set_},
         "windows": [
             [name, a * 1e3, b * 1e3] for name, (a, b) in edits.windows(analysis, condition).items()
         ],

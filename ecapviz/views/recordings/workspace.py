@@ -69,6 +69,8 @@ class Workspace:
             if again or history.source != saved:
                 history.source, self._carried = saved, []
                 history.do(saved)
+                if saved.outdated:
+                    self.notice = "", repeat.OUTDATED
             self.update()
 
     def do(self, analysis: Analysis, drag: str = "") -> None:
