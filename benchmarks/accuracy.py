@@ -13,7 +13,7 @@ import synthetic
 from threadpoolctl import threadpool_limits
 
 import ecapviz as ev
-from benchmarks import Row
+from benchmarks import Row, hard
 from ecapviz.cancellers.table import applicable
 
 _RESPONSES, _EMPTY = range(100_000, 100_600), range(200_000, 201_000)
@@ -87,3 +87,5 @@ def run() -> Iterator[Row]:
         lone = ["none", "interpolate", "kovacs", "exponential", "joint"]
         yield from _closed_forms("lone frames", synthetic.lone, lone)
         yield from _cochlear()
+    yield from hard.hard()
+    yield hard.long_sweep()

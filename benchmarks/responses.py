@@ -4,9 +4,6 @@ The seeds here were not used in choosing any constant of the method.
 """
 
 import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,10 +16,10 @@ import numpy as np
 
 import ecapviz as ev
 from benchmarks import Row
+from benchmarks.release import RELEASE, ROOT, released, started
 from ecapviz.studies import parallel
 
 _SEEDS, _EMPTY, _SERIES = range(10_000, 10_060), range(20_000, 20_100), range(30_000, 30_060)
-_RELEASE = "efdd079"
 
 
 def _scored(make: Callable[..., families.Case], seed: int, empty: bool) -> tuple[float, ...]:
@@ -82,23 +79,18 @@ print((time.process_time() - started) / 4)
 
 
 def _costs() -> Iterator[Row]:
-    root = Path(__file__).parent.parent
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.run(["git", "archive", _RELEASE], cwd=root, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
+    with released() as old:
         for kind in ("lone frames", "triples"):
-            ours, then = (
-                float(
-                    subprocess.check_output(
-                        [sys.executable, "-c", _TIMED, kind],
-                        cwd=folder,
-                        env=os.environ | {"PYTHONPATH": str(root / "tests")},
-                    )
-                )
-                for folder in (root, old)
+            # The two take turns, and the least of three is kept, since the machine's speed wanders.
+            ours, then = np.min(
+                [
+                    [float(started(at, _TIMED, kind).communicate()[0]) for at in (ROOT, old)]
+                    for _ in range(3)
+                ],
+                axis=0,
             )
-            figures = f"{ours:.2f} s: {ours / then:.1f} times", f"{_RELEASE}: {then:.2f} s"
-            yield f"A series of 12 levels, {kind}", *figures, "at most 4 times", ours <= 4 * then
+            figures = f"{ours:.2f} s: {ours / then:.2f} times", f"{RELEASE}: {then:.2f} s"
+            yield f"A series of 12 levels, {kind}", *figures, "at most 1.2", ours <= 1.2 * then
 
     def cost(count: int, factor: int) -> float:
         cases = families.series(1, "trough first", count)[0]
@@ -109,9 +101,9 @@ def _costs() -> Iterator[Row]:
             for r in (case.recording for case in cases)
             for volts in [np.interp(fine, coarse, r.frames["signal"])]
         ]
-        started = time.process_time()
+        began = time.process_time()
         parallel.single_threaded(partial(ev.clean, recordings, window=cases[0].window))
-        return time.process_time() - started
+        return time.process_time() - began
 
     usual = cost(12, 1)
     for what, ours in (("levels", cost(120, 1)), ("samples", cost(12, 10))):

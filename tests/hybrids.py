@@ -22,7 +22,7 @@ def cochlear_cap(folder):
 def shapes(folder):
     """Each as (time from 0 to 1, volts), tapered to zero at both ends."""
     emg = ev.read(folder / "emg-long-csv/Example Data 2.csv")
-    (reflex,) = ev.read(
+    reflex, _ = ev.read(
         folder / "h-reflex-smr/physiology.smr", channel="soleus", trigger="Hreflex", span=(0, 0.1)
     )
     vagus = ev.read(folder / "vagus-mat/eCAPSdata_220303.mat", channel=1, unit="V")[3]

@@ -80,12 +80,14 @@ def test_wording_decides_nothing(doubtful):
 def test_a_noted_doubt_stays_noted_in_other_words_but_not_with_other_figures(doubtful):
     saved = analyses.loads(analyses.dumps(analyses.Analysis(noted=doubtful.doubts)))
     dropped = doubtful.doubts[0]
-    assert dropped == "0.1 mA: Sweep 27 was left out (wild)."
+    assert dropped == "100 µA: Sweep 27 was left out (wild)."
 
     def is_noted(text, subject="0.1 mA", code=dropped.code):
         return remedies.Doubt.of(Note(text, code), subject=subject).is_among(saved.noted)
 
     assert is_noted("The mean lacks sweep 27, which is unlike the rest.")
+    assert is_noted("Sweep 27 was left out (wild).", subject="100 µA")
+    assert not is_noted("Sweep 27 was left out (wild).", subject="100 mA")
     assert not is_noted("Sweep 28 was left out (wild).")
     assert not is_noted("Sweep 27 was left out (wild).", subject="TTX, 0.1 mA")
     assert not is_noted("Peaks of 27 µV count as no response.", code="large-peaks-called-none")

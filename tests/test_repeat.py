@@ -65,7 +65,7 @@ def test_a_series_keeps_the_order_in_which_its_levels_apply(run):
 def test_a_file_of_version_1_opens_whole(run):
     stored = RELEASE / "analysis-v1.json"
     noted = [{"code": "wide-interval-tail", "text": "The tail is not all decays."}]
-    migrated = json.loads(stored.read_text()) | {"version": 2, "noted": noted}
+    migrated = json.loads(stored.read_text()) | {"version": 3, "noted": noted}
     assert json.loads(analyses.dumps(analyses.load(stored))) == migrated
     rows = run(f"clean '{RELEASE}/analysis-v1.csv' --analysis '{stored}' --json")
     assert [row["by_hand"] for row in rows] == ["N1", "verdict; dropped sweep 5"]
@@ -75,7 +75,7 @@ def test_a_file_of_version_1_opens_whole(run):
 @pytest.mark.parametrize(
     ("entries", "cause"),
     [
-        ({"version": 3}, "upgrade ecapviz"),
+        ({"version": 4}, "upgrade ecapviz"),
         ({"format": "ecapviz-setup"}, "no analysis file"),
         ({"cleaning": {"windw": [0, 1]}}, "Did you mean 'window'"),
         ({"cleaning": {"notch": "yes"}}, "'notch' cannot be"),

@@ -78,7 +78,7 @@ def test_means_alone_are_refused():
 @pytest.mark.slow
 def test_a_reflex_has_the_range_of_each_raw_sweep(recordings):
     path = recordings / "h-reflex-smr/physiology.smr"
-    (reflex,) = ev.read(path, channel="soleus", trigger="Hreflex", span=(-0.02, 0.1))
+    reflex, _ = ev.read(path, channel="soleus", trigger="Hreflex", span=(-0.02, 0.1))
     series = ev.clean(reflex, waves={"M": (5e-3, 22e-3), "H": (28e-3, 55e-3)})
     table = series.table(per_sweep=True).query("wave == 'H'")
     late = (reflex.time > 28e-3) & (reflex.time < 55e-3)

@@ -102,11 +102,10 @@ def test_wav_markers_and_a_preview_that_keeps_the_extremes(recordings):
 
 
 def test_no_sweep_of_a_reflex_or_of_a_series_without_its_levels_is_dropped(recordings):
-    (reflex,) = read(
-        recordings / "h-reflex-smr/physiology.smr", channel="soleus", trigger="Hreflex"
-    )
-    assert len(reflex.sweeps["signal"]) == 20
-    assert np.ptp(reflex.frames["signal"][reflex.time > 0.025]) == pytest.approx(7.92e-3, rel=0.01)
+    pulses = read(recordings / "h-reflex-smr/physiology.smr", channel="soleus", trigger="Hreflex")
+    assert [len(pulse.sweeps["signal"]) for pulse in pulses] == [10, 10]
+    sizes = [np.ptp(pulse.frames["signal"][pulse.time > 0.025]) for pulse in pulses]
+    assert sizes == pytest.approx([9.66e-3, 6.24e-3], rel=0.01)
     for path in (recordings / "slice-abf").glob("*.abf"):
         (series,) = read(path)
         assert len(series.sweeps["signal"]) == 33

@@ -242,6 +242,8 @@ def test_a_stored_analysis_gives_what_it_gave_and_its_doubts_stay_noted(analysis
     np.testing.assert_allclose(series.table()[figures.columns], figures, rtol=1e-4)
     for column in ("verdict", "by_hand", "given"):
         assert list(series.table()[column]) == list(then[column])
+    assert series.notes[0].code == "analysis-outdated"
+    assert not analyses.loads(analyses.dumps(analysis)).outdated
     assert len(series.doubts) == len(analysis.noted) == 3
     assert [doubt.code for doubt in series.doubts] == [note.code for note in analysis.noted]
     assert all(doubt.is_among(analysis.noted) for doubt in series.doubts)

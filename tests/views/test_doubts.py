@@ -45,7 +45,7 @@ def test_a_clean_series_is_green_and_one_without_a_response_is_not(desk):
 def test_a_dropped_sweep_is_a_doubt_until_it_is_seen_and_agreed_to(desk):
     banner = desk.open(labs.write(desk.path, wild=100))
     assert "Sweep 27 was left out (wild)" in banner["doubt"]
-    assert [step[0] for step in banner["steps"]] == ["Look at 0.1 mA", "Noted"]
+    assert [step[0] for step in banner["steps"]] == ["Look at 100 µA", "Noted"]
     desk.press("Look at")
     assert desk.press("Leave them out")["tone"] == "good"
     assert desk.space.condition.by_hand == ("dropped sweep 27",)

@@ -61,8 +61,8 @@ def test_the_files_have_the_width_the_panels_and_text_that_can_be_edited(series)
     analysis = Analysis(figure={"width": 85, "panels": ["waterfall", "growth"]})
     svg = ElementTree.fromstring(exports.figure(series, analysis, "svg"))
     words = {text.text for text in svg.iterfind(".//{*}text")}
-    threshold = f"{series.growth[''].threshold * 1e3:.3g} mA"
-    assert {"A", "B", "Threshold", threshold, "Stimulus level (mA)"} <= words
+    threshold = f"{series.growth[''].threshold * 1e6:.3g} µA"
+    assert {"A", "B", "Threshold", threshold, "Stimulus level (µA)"} <= words
     assert not words & {"C", "Estimated artifact"}
     assert float(svg.get("width").removesuffix("pt")) == pytest.approx(85 / 25.4 * 72, abs=0.1)
     pdf = exports.figure(series, analysis, "pdf")

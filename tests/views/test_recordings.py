@@ -74,10 +74,19 @@ def test_a_click_on_the_waterfall_the_growth_curve_or_a_row_selects_that_level(p
     assert_shows(6)
     page.mouse.click(*page.evaluate(_PIXEL, ["_Scale bar", 5.5, 1]))
     assert_shows(1)
-    page.mouse.click(*page.evaluate(_PIXEL, ["Fit", 0.1, 205]))
+    page.mouse.click(*page.evaluate(_PIXEL, ["Fit", 100, 205]))
     assert_shows(4)
-    page.get_by_role("row").filter(has_text="0.08 mA").click()
+    page.get_by_role("row").filter(has_text="80 µA").click()
     assert_shows(3)
+
+
+def test_the_end_of_the_spike_is_dragged_shaded_and_saved(page, lab):
+    drag(page, "End of the spike", 0.8)
+    expect(page.get_by_text("Spike ends*")).to_be_visible()
+    assert {*measurements(page)["given"]} == {"end of the spike"}
+    assert np.isnan(plotted(page, "Cleaned")[(labs.MS > 0) & (labs.MS < 0.7)]).all()
+    saved = json.loads(downloaded(page, "Save analysis").read_text())
+    assert saved["cleaning"] == {"spike_end": pytest.approx(0.8e-3, abs=6e-5)}
 
 
 def test_hand_work_is_marked_undone_saved_and_repeated_exactly(page, new_page, server, lab):
@@ -87,9 +96,9 @@ def test_hand_work_is_marked_undone_saved_and_repeated_exactly(page, new_page, s
     press(page, "Single sweeps")
     press(page, "Drop sweep 38")
     expect(page.get_by_role("button", name="Restore sweep 38")).to_be_visible()
-    page.get_by_label("Show").select_option(label="0.08 mA")
+    page.get_by_label("Show").select_option(label="80 µA")
     press(page, "No")
-    expect(page.get_by_role("row").filter(has_text="0.14 mA")).to_contain_text(
+    expect(page.get_by_role("row").filter(has_text="140 µA")).to_contain_text(
         "P2; dropped sweep 38"
     )
     table = measurements(page)
@@ -226,7 +235,7 @@ def test_the_rig_is_ranked_the_figure_chosen_and_axe_finds_nothing_serious(page,
 
     press(page, "Which method?")
     press(page, "Which method suits my rig?")
-    expect(page.get_by_text("ms at 0.04 mA;")).to_be_visible()
+    expect(page.get_by_text("ms at 40 µA;")).to_be_visible()
     expect(page.get_by_text(re.compile(r"nine trials of ten is [\d.]+ µV"))).to_be_visible()
     assert_accessible()
     press(page, "Use none")
@@ -275,7 +284,7 @@ REAL = {
     "saline-scope/*1.CSV": ([], lambda t: t["verdict"][0] == "none"),
     "h-reflex-smr/*.smr": (
         ["soleus", "Hreflex"],
-        lambda t: abs(t["amplitude_V"][0] / 7.92e-3 - 1) < 0.02,
+        lambda t: np.allclose(t["amplitude_V"], [9.66e-3, 6.24e-3], rtol=0.02, atol=0),
     ),
     "mea-fepsp/*.mat": (
         ["All, as sweeps", "µV", "Number them 1 to 10"],
