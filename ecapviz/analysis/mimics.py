@@ -13,7 +13,7 @@ from ecapviz.analysis.fit.decompose import decompose, remembered
 from ecapviz.analysis.peaks import Turn, Wave
 from ecapviz.analysis.resting import swell
 from ecapviz.analysis.spike import sudden_edges
-from ecapviz.recording import Array, Trace, within
+from ecapviz.recording import Array, Mask, Trace, within
 
 # A sudden step is a jump if it is over this share of the wave's range in the window.
 _JUMP_SHARE = 0.25
@@ -107,9 +107,14 @@ def is_only_ringing(trace: Trace, wave: Wave) -> bool:
     return True
 
 
+def _in_spike(trace: Trace) -> Mask:
+    """Mark the samples from the stimulus up to and including the first usable one."""
+    return (trace.time >= trace.onset) & (np.cumsum(trace.usable) <= 1)
+
+
 def is_settling(trace: Trace, wave: Wave) -> bool:
     """Whether the large phases are just the last of the low-pass's settling after the spike."""
-    in_spike = (trace.time >= trace.onset) & (np.cumsum(trace.usable) <= 1)
+    in_spike = _in_spike(trace)
     spike_length = trace.time[in_spike].max(initial=trace.onset) - trace.onset
     largest = abs(wave.peak)
     latest = max(p.time for p in wave.phases if abs(p.height) > _LARGE_PHASE * largest)
@@ -162,7 +167,7 @@ def outgrows_spike(trace: Trace, wave: Wave) -> bool:
     """
     if not (trace.before.any() and wave.phases):
         return False
-    in_spike = (trace.time >= trace.onset) & (np.cumsum(trace.usable) <= 1)
+    in_spike = _in_spike(trace)
     volts = trace.volts - np.median(trace.volts[trace.before])
     spike = np.abs(volts[in_spike]).max(initial=0)
     if spike < _PLAIN_SPIKE * wave.sample_noise:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from ecapviz.formatting import LEVEL_PREFIXES
 from ecapviz.notes import Note
 
 # What tells two doubts of one code apart, however they are worded: their numbers and quoted names.
 _DETAILS = re.compile(r"\d+(?:\.\d+)?|(?<!\w)'[^']*'")
 _QUANTITY = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?) ([nµm]?)([AV])\b")
-_FACTORS = {"n": 1e-9, "µ": 1e-6, "m": 1e-3, "": 1.0}
+_FACTORS = {prefix: factor for factor, prefix in LEVEL_PREFIXES.items()}
 
 
 class Step(NamedTuple):

@@ -4,6 +4,7 @@ This is the entry point of the joint fit. The docstring of `ecapviz.analysis.fit
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ecapviz.analysis.fit.hidden import largest_hidden
 from ecapviz.analysis.fit.hypotheses import FreeFit
 from ecapviz.analysis.fit.lobes import LOBES
 from ecapviz.analysis.fit.swelling import without_swell
-from ecapviz.recording import Array, Trace
+from ecapviz.recording import Trace
 
 __all__ = ["Decomposition", "decompose", "remembered"]
 
@@ -49,10 +50,10 @@ def decompose(trace: Trace) -> Decomposition:
         return _with_artifact_of(decompose(trace.shared), own)
     free = hypotheses.fit_free_lobes(trace, MAINS)
     unsure_hum = 0.0
-    if _hum_may_be_wave(free):
-        full = free
-        free = _with_plainest_hum(full)
-        unsure_hum = _unsure_hum(full)
+    hum = _hum_of(free)
+    if _hum_may_be_wave(free, hum):
+        unsure_hum = _unsure_hum(free, hum)
+        free = _with_plainest_hum(free, hum)
     fit = average_hypotheses(free.model, hypotheses.fit_hypotheses(free), unsure_hum)
     fit = without_swell(fit, free)
     if fit.evidence >= _FAINT:
@@ -69,39 +70,43 @@ def _with_artifact_of(other: Decomposition, own: Decomposition) -> Decomposition
     )
 
 
-def _hum_and_waves(free: FreeFit) -> tuple[float, Array]:
-    """Return the size of the fitted hum, and that of the waves at each sample, in noise RMS."""
-    hum = free.model.draw(free.posterior.weights, "hum")
-    return np.abs(hum).max(), np.abs(free.model.draw(free.posterior.weights, *LOBES))
+class _Hum(NamedTuple):
+    """The ``size`` of a fit's hum and the ``largest_wave`` beside it, in noise RMS.
+
+    The hum shows ``alone`` in so many fitted samples, and is ``hidden`` by waves in so many.
+    """
+
+    size: float
+    largest_wave: float
+    alone: int
+    hidden: int
 
 
-def _samples_alone_and_hidden(free: FreeFit) -> tuple[int, int]:
-    """Count the fitted samples in which the hum shows alone, and those where waves hide it."""
-    hum_size, wave_sizes = _hum_and_waves(free)
-    is_hidden = wave_sizes > _WAVE_HIDES_HUM * hum_size
-    is_fitted = free.model.trace.usable | free.model.trace.before
-    return int((is_fitted & ~is_hidden).sum()), int(is_hidden.sum())
+def _hum_of(free: FreeFit) -> _Hum:
+    model, weights = free.model, free.posterior.weights
+    size = np.abs(model.draw(weights, "hum")).max()
+    wave_sizes = np.abs(model.draw(weights, *LOBES))
+    is_hidden = wave_sizes > _WAVE_HIDES_HUM * size
+    is_fitted = model.trace.usable | model.trace.before
+    return _Hum(size, wave_sizes.max(), int((is_fitted & ~is_hidden).sum()), int(is_hidden.sum()))
 
 
-def _hum_may_be_wave(free: FreeFit) -> bool:
+def _hum_may_be_wave(free: FreeFit, hum: _Hum) -> bool:
     """Whether there is a clear wave, and the hum beside it shows too briefly to be known.
 
     Then, as in the short sweeps of a train, its harmonics may have drawn part of a slow wave.
     """
-    hum_size, wave_sizes = _hum_and_waves(free)
-    if hum_size < _SMALLEST_HUM or wave_sizes.max() < _CLEAR_WAVE:
+    if hum.size < _SMALLEST_HUM or hum.largest_wave < _CLEAR_WAVE:
         return False
-    alone, _ = _samples_alone_and_hidden(free)
-    return alone * free.model.grid.step < _PERIODS_TO_KNOW / min(MAINS)
+    return hum.alone * free.model.grid.step < _PERIODS_TO_KNOW / min(MAINS)
 
 
-def _with_plainest_hum(full: FreeFit) -> FreeFit:
+def _with_plainest_hum(full: FreeFit, hum: _Hum) -> FreeFit:
     """Return the best of ``full`` and the fits with one frequency of hum or with none."""
     trace = full.model.trace
     has_baseline = trace.before.sum() >= _FEWEST_BASELINE_SAMPLES
-    hum_size, _ = _hum_and_waves(full)
     unlocked = trace.scatter.std() / full.model.unit if len(trace.scatter) else np.inf
-    is_plausible = has_baseline and hum_size < _HUM_OVER_SCATTER * unlocked
+    is_plausible = has_baseline and hum.size < _HUM_OVER_SCATTER * unlocked
     handicap = _HANDICAP if is_plausible else _HANDICAP_IF_IMPLAUSIBLE
     best, best_score = full, full.score - handicap
     for mains, share in _PLAINER_HUMS.items():
@@ -111,12 +116,10 @@ def _with_plainest_hum(full: FreeFit) -> FreeFit:
     return best
 
 
-def _unsure_hum(full: FreeFit) -> float:
+def _unsure_hum(full: FreeFit, hum: _Hum) -> float:
     """Return the size, in V, of the hum in ``full`` if it may be wrong by that much, or else 0."""
     model = full.model
-    alone, hidden = _samples_alone_and_hidden(full)
-    if alone >= min(1 / min(MAINS) / model.grid.step, hidden):
+    if hum.alone >= min(1 / min(MAINS) / model.grid.step, hum.hidden):
         return 0.0
-    hum_size, _ = _hum_and_waves(full)
     baseline_swing = np.abs(model.binned.y[~model.binned.after]).max(initial=0)
-    return float(model.unit * max(hum_size, baseline_swing))
+    return float(model.unit * max(hum.size, baseline_swing))

@@ -14,12 +14,12 @@ from ecapviz.io.source import Metadata, Segment, ask
 from ecapviz.io.sweeps import checks, edges, joined, levels
 from ecapviz.io.sweeps.choices import LONGEST_SWEEP
 from ecapviz.io.sweeps.gather import Gatherer
+from ecapviz.io.sweeps.joined import STIMULATED
 from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import Recording, Sweep, within
 
 Frames = dict[str, list[Segment]]
 Aside = dict[Segment, str]  # the sweeps that are dropped, and why
-_STIMULATED = "signal", "ac", "ca"
 _GRADED = Note(
     "The sweeps seem to differ in level, but are averaged as one; give the levels.",
     "levels-pooled",
@@ -276,7 +276,7 @@ def _filled(
 
 def _aligned(frames: Frames, notes: list[Note]) -> Frames:
     """Sweeps that were cut at a jittering trigger, moved onto the typical one's artifact."""
-    sweeps = [sweep for name in _STIMULATED for sweep in frames.get(name, [])]
+    sweeps = [sweep for name in STIMULATED for sweep in frames.get(name, [])]
     step = sweeps[0].step or 1.0 if sweeps else 1.0
     lags = edges.jitter(edges.in_sweeps([sweep.values for sweep in sweeps], step), step)
     if lags is None or np.ptp(lags) * step > 10e-3:

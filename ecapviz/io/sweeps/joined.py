@@ -11,7 +11,7 @@ from ecapviz.io.source import Channel, Segment, ask
 from ecapviz.notes import Gravity, Note, fact
 from ecapviz.recording import FEWEST_SAMPLES, Recording
 
-_STIMULATED = "signal", "ac", "ca"
+STIMULATED = "signal", "ac", "ca"
 # Files are aligned if their pulses start further apart than this share of a spike's length, and
 # than this many samples. A smaller difference may be that of a weak pulse from a strong one.
 _APART_SHARE = 0.5
@@ -84,7 +84,7 @@ def on_their_pulses(files: Mapping[str, list[Segment]], notes: list[Note]) -> li
 
 def _late_spike(sweeps: list[Segment]) -> Spike | None:
     """Return the first pulse in the ``sweeps`` of one file, if it surely comes after time zero."""
-    first = next((sweep for sweep in sweeps if sweep.frame in _STIMULATED), None)
+    first = next((sweep for sweep in sweeps if sweep.frame in STIMULATED), None)
     if first is None or first.condition.spike_end is not None or len(first.values) < FEWEST_SAMPLES:
         return None
     alike = [
